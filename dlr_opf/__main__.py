@@ -1,0 +1,3 @@
+from dlr_opf.cli.app import main
+
+main()

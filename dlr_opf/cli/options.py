@@ -1,0 +1,70 @@
+"""The arguments and flags that commands share."""
+
+import tomllib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from dlr_opf.inputs.errors import InputError
+
+StudyPath = Annotated[Path, Argument(metavar="STUDY", help="A TOML file, a folder with study.toml, or a grid file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+
+
+def _text(flag: str, metavar: str, help_text: str) -> Any:
+    return Option(flag, metavar=metavar, help=help_text, show_default=False)
+
+
+@dataclass(frozen=True)
+class StudyFlags:
+    set: Annotated[list[str] | None, _text("--set", "KEY=VALUE", "Override a study key, such as opf.taps=fixed.")] = (
+        None
+    )
+    weather: Annotated[
+        list[str] | None, _text("--weather", "FILE", "A weather file or a quoted wildcard. Repeatable.")
+    ] = None
+    start: Annotated[str | None, _text("--start", "TIME", "The first step, such as 2024-07-01T00:00Z.")] = None
+    hours: Annotated[float | None, _text("--hours", "N", "The length of the horizon.")] = None
+    model: Annotated[str | None, _text("--model", "NAME", "The thermal model: cigre601.")] = None
+    objective: Annotated[str | None, _text("--objective", "NAME", "active-losses, reactive-losses or cost.")] = None
+    taps: Annotated[str | None, _text("--taps", "MODE", "continuous, discrete or fixed.")] = None
+    shunts: Annotated[str | None, _text("--shunts", "MODE", "continuous, discrete or fixed.")] = None
+
+    def overrides(self) -> dict[str, Any]:
+        flags = {_KEYS[field.name]: getattr(self, field.name) for field in fields(self) if field.name != "set"}
+        return dict(map(_assignment, self.set or ())) | {
+            key: value for key, value in flags.items() if value is not None
+        }
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    out: Annotated[Path | None, _text("--out", "DIR", "The results folder. Default: a new one under results/.")] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace another run's results in that folder.")] = False
+    json: Json = False
+
+
+_KEYS = {
+    "weather": "weather.files",
+    "start": "horizon.start",
+    "hours": "horizon.hours",
+    "model": "rating.model",
+    "objective": "opf.objective",
+    "taps": "opf.taps",
+    "shunts": "opf.shunts",
+}
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    """The value is TOML if it can be, else text. Nothing after the sign unsets the key."""
+    key, sign, value = (part.strip() for part in text.partition("="))
+    if not sign or not key:
+        raise InputError(f'--set "{text}" is not KEY=VALUE. Write it like --set opf.taps=fixed.')
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        if value.startswith("[") and value.endswith("]"):  # the shell took the quotes
+            return key, [item.strip() for item in value[1:-1].split(",")]
+        return key, value or None

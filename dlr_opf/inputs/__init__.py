@@ -1,0 +1,1 @@
+"""What every reader shares: text, tables, time stamps, settings and errors."""

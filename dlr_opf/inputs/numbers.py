@@ -1,0 +1,63 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+DecimalMark = Literal[".", ",", "unclear"]
+
+NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"})
+
+_GROUPED = {
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
+
+
+def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
+    """One mark for the whole table. A cell such as 1,234 fits both, so the other cells must settle it."""
+    texts = [column.dropna().astype(str) for column in columns if not pd.api.types.is_numeric_dtype(column)]
+    if not any("," in "".join(text) for text in texts):
+        return "."
+    cells = {cell.strip() for text in texts for cell in text}
+    marks: tuple[DecimalMark, ...] = (",", ".")
+    votes = {mark: sum(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells) for mark in marks}
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    return "," if separator == ";" else "unclear"
+
+
+def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Series]:
+    """The values, with NaN for an empty cell, and a flag on each cell that is no finite number."""
+    if pd.api.types.is_numeric_dtype(cells):
+        values = cells.astype("float64")
+        return values, np.isinf(values)
+    text = cells.astype(object).where(cells.notna(), "").astype(str)
+    values = pd.Series(np.nan, index=text.index)
+    if mark != ",":
+        values = pd.to_numeric(text, errors="coerce").astype("float64")
+    hard = values.isna() & (text != "")
+    values[hard] = [_number(cell, mark) for cell in text[hard]]
+    return values, np.isinf(values)
+
+
+def _number(cell: str, mark: DecimalMark) -> float:
+    """NaN for no value, and infinity for what cannot be read."""
+    cell = cell.strip().replace("\u2212", "-")
+    if cell.lower() in NO_VALUE:
+        return np.nan
+    if _GROUPED_BY_SPACES.fullmatch(cell):
+        cell = re.sub(r"[\s'\u2019]", "", cell)
+    grouping = "." if mark == "," else ","
+    if grouping in cell:
+        if mark == "unclear" or not _GROUPED[grouping].fullmatch(cell):
+            return np.inf
+        cell = cell.replace(grouping, "")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.inf

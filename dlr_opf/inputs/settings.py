@@ -1,0 +1,96 @@
+"""The base of every section of the study file, and its errors in plain words."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pandas as pd
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic import field_validator as validates
+
+from dlr_opf.inputs.errors import InputError, suggestion
+from dlr_opf.inputs.stamps import time_zone
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, coerce_numbers_to_str=True
+    )
+
+    @validates("*", mode="before")
+    @classmethod
+    def _refuse_flags_as_numbers(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
+            raise ValueError("true and false do not fit here. Give a value.")
+        return value
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def as_source(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        return value.to_frame()
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, str | os.PathLike) and str(value).strip() and "\x00" not in str(value):
+        return Path(value)
+    raise ValueError(f"{value!r} is not a file name. Give one in quotes, or in Python a DataFrame.")
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _known_zone(name: str) -> str:
+    time_zone(name)
+    return name
+
+
+TableSource = Annotated[Any, PlainValidator(as_source)]
+TableSources = Annotated[tuple[TableSource, ...], BeforeValidator(_as_list)]
+Ids = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
+def validated(section: type[SectionT], values: Mapping[str, Any], place: str) -> SectionT:
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        raise _settings_error(section, error, place) from None
+
+
+def _settings_error(section: type[Section], error: ValidationError, place: str) -> InputError:
+    # A misspelt key also shows as a missing one, and the spelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = [part for part in fault["loc"] if isinstance(part, str)]
+    key, value = ".".join(path), fault["input"]
+    match fault["type"]:
+        case "extra_forbidden":
+            message = f'unknown key "{key}". {_key_suggestion(path, list(_keys(section)))}'
+        case "missing":
+            message = f"{next(name for name in _keys(section) if name.startswith(key) and '.' in name)} is missing."
+            message += " Add it."
+        case "value_error":
+            message = f"{key}: {fault['ctx']['error']}"
+        case "model_type":
+            message = f"{key} is a section. Write [{key}] with its keys below it, or set {key}.KEY."
+        case _:
+            message = f"{key} is {value!r}, but {fault['msg'].replace('Input', 'it', 1)}."
+    return InputError(f"{place}: {message}")
+
+
+def _keys(section: type[BaseModel]) -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        yield name
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            yield from (f"{name}.{inner}" for inner in _keys(field.annotation))
+
+
+def _key_suggestion(path: list[str], keys: list[str]) -> str:
+    if elsewhere := [key for key in keys if key.rpartition(".")[2] == path[-1]]:
+        return "Did you mean " + " or ".join(f'"{key}"' for key in elsewhere) + "?"
+    parent = "".join(f"{part}." for part in path[:-1])
+    siblings = [key.removeprefix(parent) for key in keys if key.startswith(parent) and key.count(".") == len(path) - 1]
+    return suggestion(path[-1], siblings).replace('mean "', f'mean "{parent}')

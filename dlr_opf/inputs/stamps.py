@@ -1,0 +1,110 @@
+"""Time stamps and time zones."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import pandas as pd
+
+from dlr_opf.inputs.errors import nearest
+from dlr_opf.inputs.tables import Table
+
+_STAMP = re.compile(
+    r"^(?P<first>\d{1,4})(?P<mark>[-./])(?P<second>\d\d?)[-./](?P<third>\d{1,4})"
+    r"(?:(?:T|,?\s+)(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?)?\s*(?P<half>[AP]M)?)?"
+    r"\s*(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_FORM = "Write it as 2026-01-27T14:00+01:00."
+
+
+def time_zone(name: str) -> tzinfo:
+    """An IANA name or a fixed offset. Raises ValueError with the cure."""
+    if name.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    offset = re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", name.upper())
+    if offset and int(offset[2]) <= 14:
+        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        example = nearest(name, sorted(available_timezones())) or "Europe/Lisbon"
+        raise ValueError(f'no time zone "{name}". Give a name such as "{example}", or an offset: "-08:00".') from None
+
+
+def read_stamps(table: Table, zone: str | None, zone_key: str | None, series: pd.Series | None = None) -> pd.Series:
+    """The `time` column in UTC.
+
+    Stamps with no offset are in `zone`, the value of the setting `zone_key`. `series` labels the rows that belong
+    together, such as one station's, so that the hour which daylight saving repeats can be told apart.
+    """
+    cells = table.frame["time"]
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        return cells.dt.tz_convert("UTC").dt.as_unit("ns")
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        clock, offset = cells.dt.as_unit("ns"), pd.Series(pd.NaT, index=cells.index, dtype="timedelta64[ns]")
+    else:
+        clock, offset = _parse(table, cells)
+    stamps = (clock - offset).dt.tz_localize("UTC").copy()
+    if (bare := offset.isna()).any():
+        if zone is None:
+            setting = f', or set {zone_key}, such as "UTC" or "Europe/Lisbon"' if zone_key else ""
+            row = bare.idxmax()
+            raise table.error(row, f'"{cells[row]}" has no time zone. Add an offset such as +01:00{setting}.')
+        stamps[bare] = _localise(table, clock[bare], zone, series)
+    return stamps
+
+
+def show_time(stamp: pd.Timestamp) -> str:
+    return f"{stamp.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC"
+
+
+def _parse(table: Table, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The time on the clock, and its offset from UTC where it has one."""
+    distinct = cells.drop_duplicates()
+    parts = distinct.str.extract(_STAMP)
+    numbers = parts[["first", "second", "third", "hour", "minute", "seconds"]].astype(float).fillna(0)
+    dates = _dates(table, distinct, numbers, parts["mark"])
+    half = parts["half"].fillna("").astype(str).str.upper()
+    hour = numbers["hour"].where(half == "", numbers["hour"] % 12 + 12 * (half == "PM"))
+    seconds = (hour * 60 + numbers["minute"]) * 60 + numbers["seconds"]
+    if (wrong := dates.isna() | (seconds > 86400) | (numbers[["minute", "seconds"]].max(axis=1) >= 60)).any():
+        raise table.error(wrong.idxmax(), f'"{distinct[wrong.idxmax()]}" is not a date and time. {_FORM}')
+    offsets = {}
+    for row, text in parts["offset"].dropna().drop_duplicates().items():
+        try:
+            offsets[text] = time_zone(text).utcoffset(None)
+        except ValueError:
+            raise table.error(row, f'"{text}" is not an offset from UTC. {_FORM}') from None
+    clock = dates + pd.to_timedelta(seconds.round(), unit="s")
+    offset = pd.to_timedelta([offsets.get(text, pd.NaT) for text in parts["offset"]]).as_unit("ns")
+    return cells.map(clock.set_axis(distinct)), cells.map(pd.Series(offset, index=distinct))
+
+
+def _dates(table: Table, cells: pd.Series, numbers: pd.DataFrame, mark: pd.Series) -> pd.Series:
+    first, second, third = numbers["first"], numbers["second"], numbers["third"]
+    year_last = third > 31
+    month_first = (second[year_last] > 12).any()
+    day_first = (first[year_last] > 12).any() or (mark[year_last] == ".").all()
+    if not day_first and not month_first and (unclear := year_last & (first != second)).any():
+        row = unclear.idxmax()
+        raise table.error(row, f'"{cells[row]}" may have the day or the month first. {_FORM}')
+    month, day = (first, second) if month_first and not day_first else (second, first)
+    year = third.where(year_last, first)
+    fields = {"year": year, "month": month.where(year_last, second), "day": day.where(year_last, third)}
+    dates = pd.to_datetime(pd.DataFrame(fields).astype(int), errors="coerce")
+    return dates.where(year.between(1800, 2200))
+
+
+def _localise(table: Table, clock: pd.Series, zone: str, series: pd.Series | None) -> pd.Series:
+    repeat = pd.DataFrame({"clock": clock, "series": 0 if series is None else series[clock.index]}).duplicated()
+    newest_first = clock.iloc[0] > clock.iloc[-1]
+    summer = repeat if newest_first else ~repeat
+    stamps = clock.dt.tz_localize(time_zone(zone), ambiguous=summer.to_numpy(), nonexistent="NaT")
+    if (skipped := stamps.isna()).any():
+        raise table.error(
+            skipped.idxmax(),
+            f"clocks in {zone} skip {clock[skipped.idxmax()]:%Y-%m-%d %H:%M}. "
+            'If the file keeps standard time all year, give its zone as an offset, such as "+01:00".',
+        )
+    return stamps.dt.tz_convert("UTC")

@@ -1,0 +1,64 @@
+"""One grid and one step, as a plain Pyomo model."""
+
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dlr_opf.grid.reading import read_grid
+from dlr_opf.grid.topology import energised
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.settings import validated
+from dlr_opf.opf.initialisation import set_flat_start
+from dlr_opf.opf.models import ac_model
+from dlr_opf.opf.problem import Problem
+from dlr_opf.opf.settings import OpfSettings
+from dlr_opf.opf.solution import Solution
+from dlr_opf.opf.stepper import Stepper
+from dlr_opf.opf.vetting import vet
+
+
+def build_model(grid: Any, **settings: Any) -> Any:
+    """The AC optimal power flow as a Pyomo ConcreteModel, to add constraints to and pass to `solve`.
+
+    `grid` is a Grid, or what `read_grid` takes. The keywords are the keys of a study's [opf] section.
+    `model.assumptions` lists what was assumed.
+    """
+    options = validated(OpfSettings, settings, "build_model")
+    if options.resistance == "temperature":
+        raise InputError('build_model: resistance = "temperature" needs weather. Set it in a study, and use run.')
+    whole = read_grid(grid)
+    notes = Notes()
+    notes.take(whole.notes)
+    problem = Problem(grid=energised(whole, notes), settings=options)
+    vet(problem, notes)
+    notes.raise_warnings(stacklevel=2)
+    model = ac_model(problem)
+    model.assumptions = notes.assumptions
+    set_flat_start(model)
+    return model
+
+
+def solve(model: Any, *, solver: str | None = None) -> Solution:
+    """Solve a model from `build_model` as it now stands. On success its variables hold the optimum.
+
+    `solver` is "embedded", or the name or path of an Ipopt executable; by default what the model was built with.
+    """
+    problem = getattr(model, "problem", None)
+    if not isinstance(problem, Problem):
+        raise InputError("solve takes a model from build_model. To solve a study, use solve_opf or run.")
+    if solver is not None:
+        chosen = validated(OpfSettings, problem.settings.model_dump() | {"solver": str(solver)}, "solve")
+        model.problem = replace(problem, settings=chosen)
+    try:
+        vet(model.problem, Notes())
+        stepper = Stepper(model)
+        solution = stepper.solve()
+    finally:
+        model.problem = problem
+    duals = model.component("dual")
+    if stepper.last and isinstance(duals, pyo.Suffix) and duals.import_enabled():
+        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+            duals[constraint] = stepper.last.outcome.dual(constraint)
+    return solution

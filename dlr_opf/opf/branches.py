@@ -1,0 +1,101 @@
+"""The branches: taps, flows, and the limits on power and angle."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from dlr_opf.grid.elements import Branch, Control
+from dlr_opf.opf.problem import Problem
+
+
+class Flows(NamedTuple):
+    p_from: Any
+    q_from: Any
+    p_to: Any
+    q_to: Any
+
+
+def pi_section_flows_pu(branch: Branch, resistance_pu: Any, u: Any, w: Any, angle_rad: Any) -> Flows:
+    """The power into each end. `u`, `w` and the angle are the voltages inside the branch's ideal transformers."""
+    reactance_pu = branch.impedance_pu.imag
+    g, b = resistance_pu / (resistance_pu**2 + reactance_pu**2), -reactance_pu / (resistance_pu**2 + reactance_pu**2)
+    u2, w2, product = u**2, w**2, u * w
+    uw_cos, uw_sin = product * pyo.cos(angle_rad), product * pyo.sin(angle_rad)
+    return Flows(
+        p_from=(g + branch.from_shunt_pu.real) * u2 - g * uw_cos - b * uw_sin,
+        q_from=-(b + branch.from_shunt_pu.imag) * u2 - g * uw_sin + b * uw_cos,
+        p_to=(g + branch.to_shunt_pu.real) * w2 - g * uw_cos + b * uw_sin,
+        q_to=-(b + branch.to_shunt_pu.imag) * w2 + g * uw_sin + b * uw_cos,
+    )
+
+
+def angle_difference_rad(model: Any, branch: Branch) -> Any:
+    return model.va_rad[branch.from_bus] - model.va_rad[branch.to_bus]
+
+
+def add_taps(model: Any, problem: Problem) -> None:
+    model.tap_ratio, model.shift_deg = _setting(problem.taps), _setting(problem.shifters)
+    model.parallel_taps = _tied(model.tap_ratio, problem.leaders(problem.taps))
+    model.parallel_shifts = _tied(model.shift_deg, problem.leaders(problem.shifters))
+
+
+def add_branch_flows(model: Any, problem: Problem) -> None:
+    """Flows are unknowns with an equation each. That solves slower than substituting them, but fails far less."""
+    flows = {}
+    for name, branch in problem.grid.branches.items():
+        tap = model.tap_ratio[name] if name in problem.taps else branch.tap
+        shift_deg = model.shift_deg[name] if name in problem.shifters else branch.shift_deg
+        from_ratio, to_ratio, shift_rad = branch.ratios(tap, shift_deg, pyo)
+        flows[name] = pi_section_flows_pu(
+            branch,
+            model.resistance_pu[name] if name in model.resistance_pu else branch.impedance_pu.real,
+            model.vm_pu[branch.from_bus] / from_ratio,
+            model.vm_pu[branch.to_bus] / to_ratio,
+            angle_difference_rad(model, branch) - shift_rad,
+        )
+    for flow in Flows._fields:
+        define_flow(model, flow, {name: getattr(each, flow) for name, each in flows.items()})
+
+
+def define_flow(model: Any, flow: str, expressions: Mapping[str, Any]) -> None:
+    variable = pyo.Var(list(expressions))
+    model.add_component(f"{flow}_pu", variable)
+    equations = pyo.Constraint(list(expressions), rule=lambda _, branch: variable[branch] == expressions[branch])
+    model.add_component(f"{flow}_equation", equations)
+
+
+def add_thermal_limits(model: Any, problem: Problem) -> None:
+    model.thermal_limit = pyo.Constraint(
+        problem.limited, ["from", "to"], rule=lambda m, branch, end: thermal_limit(m, branch, end, m.limit_pu[branch])
+    )
+
+
+def thermal_limit(model: Any, branch: str, end: str, limit_pu: Any) -> Any:
+    problem: Problem = model.problem
+    p, q = model.component(f"p_{end}_pu")[branch], model.component(f"q_{end}_pu")[branch]
+    scale = limit_scale(problem, branch)
+    if problem.settings.limit == "current":
+        bus = getattr(problem.grid.branches[branch], f"{end}_bus")
+        return scale * (p**2 + q**2 - (limit_pu * model.vm_pu[bus]) ** 2) <= 0
+    return scale * (p**2 + q**2 - limit_pu**2) <= 0
+
+
+def limit_scale(problem: Problem, branch: str) -> float:
+    """The square of a small rating would vanish in the solver's tolerance."""
+    return min(1, max(1e-3, problem.grid.branches[branch].rating_mva / problem.grid.base_mva)) ** -2
+
+
+def add_angle_limits(model: Any, problem: Problem) -> None:
+    ranges, branches = problem.angle_ranges_rad, problem.grid.branches
+    model.angle_limit = pyo.Constraint(
+        list(ranges), rule=lambda m, name: (ranges[name][0], angle_difference_rad(m, branches[name]), ranges[name][1])
+    )
+
+
+def _setting(controls: Mapping[str, Control]) -> Any:
+    return pyo.Var(list(controls), bounds=lambda _, name: (controls[name].low, controls[name].high))
+
+
+def _tied(variable: Any, leaders: Mapping[str, str]) -> Any:
+    return pyo.Constraint(list(leaders), rule=lambda _, follower: variable[follower] == variable[leaders[follower]])

@@ -1,0 +1,97 @@
+"""One continuous solve, tried from ever more careful starts, and then explained if none worked."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+
+from dlr_opf.grid.flows import Network
+from dlr_opf.opf.diagnosis import Relaxation, shortages
+from dlr_opf.opf.initialisation import Chain, set_flat_start
+from dlr_opf.opf.operating_point import OperatingPoint
+from dlr_opf.opf.problem import Problem
+from dlr_opf.opf.violations import Violation, told
+from dlr_opf.solver.choice import nonlinear_solver
+from dlr_opf.solver.interface import Manner, Outcome, Solver
+from dlr_opf.solver.translation import only_objective
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solve that converged and passed the check."""
+
+    point: OperatingPoint
+    outcome: Outcome
+    minimised: float
+    start: str
+
+
+@dataclass(frozen=True)
+class NoAnswer:
+    status: Literal["infeasible", "failed"]
+    message: str
+    violations: tuple[Violation, ...] = ()
+
+
+class Ladder:
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.problem: Problem = model.problem
+        self.network = Network(self.problem.grid)
+        self.iterations = 0
+        self._chain = Chain(model)
+        self._objective = only_objective(model)
+        self._trouble = ""
+
+    def solve(self, previous: Answer | None) -> Answer | NoAnswer:
+        if short := shortages(self.model):
+            return _infeasible(short)
+        for start, manner, point in self._starts(previous):
+            if answer := self.attempt(start, manner, point):
+                return answer
+        return self._explain()
+
+    def attempt(self, start: str, manner: Manner, point: Any = None) -> Answer | None:
+        outcome = self._solver.solve(manner, point)
+        self.iterations += outcome.iterations
+        if not outcome.converged:
+            self._trouble = f"the solver stopped: {outcome.message}."
+            return None
+        reached = OperatingPoint(self.model, self.network)
+        if faults := reached.violations():
+            self._trouble = f"the solver's answer fails the check of its flows. {told(faults[:1])}"
+            return None
+        return Answer(reached, outcome, pyo.value(self._objective) * self._objective.sense, start)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return nonlinear_solver(self.model, self.problem.settings.solver, self.problem.settings.limits)
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return Relaxation(self.model)
+
+    def _starts(self, previous: Answer | None) -> Iterator[tuple[str, Manner, Any]]:
+        if previous:
+            yield "previous", "warm", previous.outcome.point
+        yield self._chain.start(), "cold", None
+        set_flat_start(self.model)
+        yield "flat", "careful", None
+
+    def _explain(self) -> Answer | NoAnswer:
+        for manner in ("careful", "cold"):
+            set_flat_start(self.model)
+            outcome, needed = self._relaxation.solve(manner)
+            self.iterations += outcome.iterations
+            if needed:
+                return _infeasible(needed)
+            # No limit had to give, so the relaxed point is feasible and makes a good start.
+            if outcome.converged and (answer := self.attempt("relaxed", manner)):
+                return answer
+        return NoAnswer("failed", f"No answer, even with the limits relaxed; {self._trouble}")
+
+
+def _infeasible(violations: list[Violation]) -> NoAnswer:
+    return NoAnswer("infeasible", f"No feasible point found. {told(violations)}", tuple(violations))

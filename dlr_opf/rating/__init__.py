@@ -1,0 +1,1 @@
+"""Spans and weather to line ratings."""

@@ -1,0 +1,1 @@
+"""Result tables, their store and their summary."""

@@ -1,0 +1,53 @@
+"""The columns of each result table. Columns and tables may be added; changing one needs a new format version."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+_TYPES = {
+    "time": pa.timestamp("ns", tz="UTC"),
+    "iterations": pa.int64(),
+    "conductor_is_assumed": pa.bool_(),
+}
+_TEXT = {
+    *("scenario", "status", "start", "message", "limited_by", "kind", "element", "unit"),
+    *("line", "span", "station", "conductor", "bus", "from_bus", "to_bus", "branch", "generator", "shunt", "link"),
+}
+_FLOWS = "p_from_mw q_from_mvar p_to_mw q_to_mvar"
+_COLUMNS = {
+    "lines": "line from_bus to_bus voltage_kv static_a design_a max_temperature_c equipment_limit_a",
+    "spans": "line span latitude longitude azimuth_deg elevation_m height_m conductor conductor_is_assumed "
+    "conductor_multiple station station_distance_km",
+    "ratings": "time line static_a dynamic_a dynamic_mva limited_by span "
+    "air_temperature_c wind_speed_m_s attack_angle_deg irradiance_w_m2",
+    "steps": "time scenario status objective active_losses_mw reactive_losses_mvar curtailed_mw "
+    "redispatch_up_mw redispatch_down_mw discrete_gap_percent start iterations message",
+    "buses": "time scenario bus vm_pu va_deg shadow_price reactive_shadow_price",
+    "branches": f"time scenario branch {_FLOWS} limit_mva loading_percent current_a current_percent "
+    "tap_ratio tap_position shift_deg shift_position shadow_price conductor_temperature_c",
+    "generators": "time scenario generator bus p_mw q_mvar",
+    "shunts": "time scenario shunt bus q_mvar nominal_mvar position",
+    "dc_links": f"time scenario link {_FLOWS}",
+    "violations": "time scenario kind element amount unit message",
+}
+
+SCHEMAS = {
+    table: pa.schema((name, pa.string() if name in _TEXT else _TYPES.get(name, pa.float64())) for name in names.split())
+    for table, names in _COLUMNS.items()
+}
+
+
+def typed(table: str, columns: Mapping[str, Any]) -> pa.Table:
+    """NaN is stored as null, which other readers of Parquet show as empty."""
+    schema = SCHEMAS[table]
+    return pa.table([pa.array(columns[field.name], field.type, from_pandas=True) for field in schema], schema=schema)
+
+
+def widened(table: str, stored: pa.Table) -> pa.Table:
+    """A stored table with the columns that were added since, empty."""
+    schema = SCHEMAS[table]
+    have = set(stored.column_names)
+    return pa.table(
+        [stored[f.name] if f.name in have else pa.nulls(len(stored), f.type) for f in schema], schema=schema
+    )

@@ -1,0 +1,1 @@
+"""Any Pyomo model to Ipopt or HiGHS."""

@@ -1,0 +1,48 @@
+"""What every route to Ipopt takes and gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal, Protocol
+
+from dlr_opf.inputs.bundled import bundled_folder
+
+Manner = Literal["cold", "warm", "careful"]
+Options = dict[str, str | int | float]
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_iterations: int
+    time_limit_s: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`point` can start a later solve by the same solver. `dual` is the objective's change per unit of a bound."""
+
+    converged: bool
+    iterations: int
+    message: str
+    point: Any = None
+    dual: Callable[[Any], float] = lambda _: float("nan")
+
+
+class Solver(Protocol):
+    def solve(self, manner: Manner = "cold", point: Any = None) -> Outcome:
+        """Start from `point`, or else from the variables' values. On convergence the variables hold the answer."""
+
+
+def ipopt_options(manner: Manner, limits: Limits) -> Options:
+    options = _option_file("ipopt") | ({} if manner == "cold" else _option_file(manner))
+    return options | {"max_iter": min(limits.max_iterations, int(options.get("max_iter", limits.max_iterations)))}
+
+
+@cache
+def _option_file(name: str) -> Options:
+    options: Options = {}
+    for line in (bundled_folder("solvers") / f"{name}.opt").read_text(encoding="utf-8").splitlines():
+        if words := line.partition("#")[0].split():
+            key, value = words
+            options[key] = int(value) if value.isdecimal() else float(value) if value[0].isdecimal() else value
+    return options

@@ -1,0 +1,46 @@
+"""Read everything, solve nothing, and say what was understood."""
+
+from typing import Any
+
+from dlr_opf.inputs.errors import counted, named
+from dlr_opf.studies.manifest import horizon_of
+from dlr_opf.studies.preparation import Prepared, prepare
+from dlr_opf.studies.runs import Place, as_study
+from dlr_opf.studies.study import Study
+
+
+def check(study: Study | Place) -> dict[str, Any]:
+    """Raise InputError where `run` would. Otherwise give the horizon, `understood`, `assumptions` and `warnings`."""
+    prepared = prepare(as_study(study), to_rate=True, to_solve=True)
+    return {
+        "command": "check",
+        **horizon_of(prepared.steps),
+        "understood": _understood(prepared),
+        "assumptions": prepared.notes.assumptions,
+        "warnings": prepared.notes.warnings,
+    }
+
+
+def _understood(prepared: Prepared) -> dict[str, str]:
+    grid, steps, rater, problem = prepared.grid, prepared.steps, prepared.rater, prepared.problem
+    assert problem
+    free = len(grid.generators) - len(problem.renewable) - len(problem.scheduled)
+    settings = problem.settings
+    return {
+        "grid": f"{grid.name}: {grid.describe()} in service",
+        "horizon": f"{counted(len(steps), 'step')} of {steps.minutes} min, {steps.period}"
+        if steps.is_dated
+        else "one step",
+        "weather": named("station", (each.name for each in rater.weather.stations)) if rater else "none",
+        "ratings": (
+            f"dynamic for {counted(len(rater.lines), 'line')}, on {counted(sum(len(n.spans) for n in rater.lines), 'span')}"
+            if rater
+            else "static only"
+        ),
+        "generators": f"{free} free, {len(problem.scheduled)} scheduled, {len(problem.renewable)} renewable",
+        "opf": (
+            f"least {settings.objective} under {settings.limit} limits; taps {settings.taps} "
+            f"({len(problem.taps) + len(problem.shifters)} can move); shunts {settings.shunts} "
+            f"({len(problem.banks)} can move); solver {settings.solver}"
+        ),
+    }

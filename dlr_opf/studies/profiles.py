@@ -1,0 +1,132 @@
+"""Loads, availability and schedules over time."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.grid.elements import Grid
+from dlr_opf.inputs.errors import InputError, listed, suggestion
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.stamps import read_stamps, show_time
+from dlr_opf.inputs.steps import Period, Steps, overlap, period_of
+from dlr_opf.inputs.tables import TIME, Column, find_id, read_table
+from dlr_opf.opf.problem import Conditions
+from dlr_opf.studies.study import PROFILE_KEYS, ProfileSettings
+
+_NEVER_NEGATIVE = ("load_factor", "available_p_mw")
+_LIKELY_PERCENT = 10
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`values` has a column per element and rising stamps. `rows` has each stamp's row number."""
+
+    name: str
+    values: pd.DataFrame
+    rows: pd.Index
+
+    def period(self, step_minutes: int) -> Period:
+        return period_of(self.values.index, step_minutes)
+
+    def on(self, steps: Steps) -> pd.DataFrame:
+        """The mean over each step."""
+        found = overlap(self.values.index, steps)
+        if not found.covered.all():
+            when = show_time(steps.starts[found.covered.argmin()])
+            raise InputError(f"{self.name}: no row covers {when}. Add it, or match horizon.step_minutes to the rows.")
+        values = self.values.to_numpy()[found.record]
+        if np.isnan(values).any():
+            step, sample, column = np.argwhere(np.isnan(values))[0]
+            row = self.rows[found.record[step, sample]]
+            raise InputError(f'{self.name}, row {row}: "{self.values.columns[column]}" is empty. Fill it in.')
+        shares = found.length_ns / found.length_ns.sum(axis=1, keepdims=True)
+        return pd.DataFrame((values * shares[..., None]).sum(axis=1), columns=self.values.columns)
+
+
+def read_profiles(settings: ProfileSettings, grid: Grid, notes: Notes) -> dict[str, Profile]:
+    profiles = {key: _read(key, settings, grid, notes) for key in PROFILE_KEYS if getattr(settings, key) is not None}
+    if "available_p_mw" in profiles and "scheduled_p_mw" in profiles:
+        available, scheduled = profiles["available_p_mw"], profiles["scheduled_p_mw"]
+        if both := [unit for unit in available.values if unit in scheduled.values]:
+            raise InputError(f"{available.name} and {scheduled.name} both list {listed(both)}. Keep each in one.")
+    return profiles
+
+
+class StepProfiles:
+    """The profiles on a study's steps, for the elements that are live."""
+
+    def __init__(self, profiles: dict[str, Profile], steps: Steps, grid: Grid, notes: Notes) -> None:
+        nothing = pd.DataFrame(index=range(len(steps)))
+        given = {key: profiles[key].on(steps) if key in profiles else nothing for key in PROFILE_KEYS}
+
+        def live(key: str, known: Collection[str]) -> pd.DataFrame:
+            gone = [name for name in given[key] if name not in known]
+            notes.warn_of("element", gone, f"in profiles.{key}, but out of service or on a dead bus; left out.")
+            return given[key].drop(columns=gone)
+
+        self.available_p_mw = live("available_p_mw", grid.generators)
+        self.scheduled_p_mw = live("scheduled_p_mw", grid.generators)
+        self._load_p_mw, self._load_q_mvar = live("load_p_mw", grid.loads), live("load_q_mvar", grid.loads)
+        self._factor = given["load_factor"].prod(axis=1).to_numpy()
+        self._grid = grid
+        if "load_p_mw" in profiles:
+            steady = (load.id for load in grid.loads.values() if load.p_mw and load.id not in self._load_p_mw)
+            notes.assume_of("load", steady, "not in profiles.load_p_mw, so as in the grid file.")
+        if self._factor.min() > _LIKELY_PERCENT:
+            notes.warn(f"profiles.load_factor is at least {self._factor.min():g}. If it is in percent, divide by 100.")
+        peaks_mw = self.available_p_mw.max()
+        units = (grid.generators[name] for name in peaks_mw.index)
+        notes.warn_of(
+            "generator",
+            (
+                unit.id
+                for unit in units
+                if unit.min_p_mw < unit.max_p_mw and 0 < 1.1 * unit.max_p_mw < peaks_mw[unit.id]
+            ),
+            "more is available than the grid file's maximum, and all of it is used. Check that the profile is in MW.",
+        )
+
+    def conditions(self, step: int) -> Conditions:
+        p_mw, q_mvar = self._load_p_mw.iloc[step].to_dict(), self._load_q_mvar.iloc[step].to_dict()
+        load_p_mw, load_q_mvar = {}, {}
+        for name, load in self._grid.loads.items():
+            growth = p_mw[name] / load.p_mw if name in p_mw and load.p_mw else 1
+            load_p_mw[name] = p_mw.get(name, load.p_mw) * self._factor[step]
+            load_q_mvar[name] = q_mvar.get(name, load.q_mvar * growth) * self._factor[step]
+        return Conditions(
+            load_p_mw=load_p_mw,
+            load_q_mvar=load_q_mvar,
+            available_p_mw=self.available_p_mw.iloc[step].to_dict(),
+            scheduled_p_mw=self.scheduled_p_mw.iloc[step].to_dict(),
+        )
+
+
+def _read(key: str, settings: ProfileSettings, grid: Grid, notes: Notes) -> Profile:
+    column = Column("", low=0, cure=lambda _: "Give 0 or more.") if key in _NEVER_NEGATIVE else Column("")
+    table = read_table(getattr(settings, key), f"profiles.{key}", [TIME], notes, others=column)
+    frame = table.frame.assign(time=read_stamps(table, settings.timezone, "profiles.timezone")).drop_duplicates()
+    if (repeated := frame["time"].duplicated()).any():
+        raise table.error(
+            repeated.idxmax(), f"a second row for {show_time(frame['time'][repeated].iloc[0])}. Keep one."
+        )
+    frame = frame.sort_values("time")
+    values = frame.set_index("time")
+    if values.shape[1] == 0 or (key == "load_factor" and values.shape[1] > 1):
+        wanted = "exactly one column" if key == "load_factor" else "a column for each element"
+        raise InputError(f"{table.name}: profiles.{key} needs {wanted} beside time, and has {values.shape[1]}.")
+    if key != "load_factor":
+        noun, known = ("load", grid.loads) if key.startswith("load") else ("generator", grid.generators)
+        values.columns = [_element(table.name, heading, noun, known) for heading in values]
+        if values.columns.has_duplicates:
+            raise InputError(
+                f'{table.name}: two columns give "{values.columns[values.columns.duplicated()][0]}". Keep one.'
+            )
+    return Profile(table.name, values, frame.index)
+
+
+def _element(name: str, heading: str, noun: str, known: Collection[str]) -> str:
+    if (found := find_id(heading, known)) is None:
+        raise InputError(f'{name}, column "{heading}": the grid has no such {noun}. {suggestion(heading, known)}')
+    return found

@@ -1,0 +1,111 @@
+"""A study: the sections of its file, checked. No data is read until it is run."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field, PlainValidator, field_validator
+
+from dlr_opf.grid.elements import Grid
+from dlr_opf.grid.reading import is_pandapower_net
+from dlr_opf.inputs.settings import Section, TableSource, ZoneName, as_source, validated
+from dlr_opf.opf.settings import OpfSettings
+from dlr_opf.rating.settings import RatingSettings
+from dlr_opf.weather.settings import WeatherSettings
+
+PROFILE_KEYS = ("load_p_mw", "load_q_mvar", "load_factor", "available_p_mw", "scheduled_p_mw")
+SOURCE_KEYS = {
+    "grid": ("file", "buses", "lines", "spans", "conductors", "taps", "shunts"),
+    "weather": ("files", "stations"),
+    "profiles": PROFILE_KEYS,
+}
+
+
+def _grid_source(value: Any) -> Any:
+    return value if isinstance(value, Grid) or is_pandapower_net(value) else as_source(value)
+
+
+def _start(value: Any) -> pd.Timestamp:
+    example = "Write it as 2026-01-27T00:00Z, or with an offset: 2026-01-27T00:00+01:00."
+    try:
+        moment = value if isinstance(value, date) else datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f'"{value}" is not a date and time. {example}') from None
+    if getattr(moment, "tzinfo", None) is None:
+        raise ValueError(f'"{value}" has no time zone. {example}')
+    if not 1800 <= moment.year <= 2150:
+        raise ValueError(f"the year {moment.year} is out of range. {example}")
+    return pd.Timestamp(moment).tz_convert("UTC").as_unit("ns")
+
+
+class GridSettings(Section):
+    file: Annotated[Any, PlainValidator(_grid_source)]
+    buses: TableSource | None = None
+    lines: TableSource | None = None
+    spans: TableSource | None = None
+    conductors: TableSource | None = None
+    taps: TableSource | None = None
+    shunts: TableSource | None = None
+
+
+class ProfileSettings(Section):
+    timezone: ZoneName | None = None
+    load_p_mw: TableSource | None = None
+    load_q_mvar: TableSource | None = None
+    load_factor: TableSource | None = None
+    available_p_mw: TableSource | None = None
+    scheduled_p_mw: TableSource | None = None
+
+
+class HorizonSettings(Section):
+    start: Annotated[Any, PlainValidator(_start)] | None = None
+    hours: float | None = Field(None, gt=0, le=100 * 8784)
+    step_minutes: int = Field(60, ge=1, le=1440)
+
+
+class Sections(Section):
+    grid: GridSettings
+    weather: WeatherSettings = WeatherSettings()
+    profiles: ProfileSettings = ProfileSettings()
+    horizon: HorizonSettings = HorizonSettings()
+    rating: RatingSettings = RatingSettings()
+    opf: OpfSettings = OpfSettings()
+
+    @field_validator("grid", "weather", mode="before")
+    @classmethod
+    def _section_or_its_source(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, Mapping | Section) and not is_pandapower_net(value):
+            return value
+        return {SOURCE_KEYS[info.field_name][0]: value}
+
+
+class Study:
+    """Takes the sections of a study file as dicts. A table may be a DataFrame, and the grid a Grid or a net:
+
+        Study(grid={"file": net, "lines": lines}, weather={"files": [frame]}, horizon={"hours": 6})
+
+    `grid=net` and `weather=frame` are short for those sections' first keys. The sections are read-only attributes.
+    """
+
+    def __init__(self, **sections: Any) -> None:
+        self._sections = validated(Sections, sections, "Study")
+
+    grid = property(lambda self: self._sections.grid)
+    weather = property(lambda self: self._sections.weather)
+    profiles = property(lambda self: self._sections.profiles)
+    horizon = property(lambda self: self._sections.horizon)
+    rating = property(lambda self: self._sections.rating)
+    opf = property(lambda self: self._sections.opf)
+
+    def __repr__(self) -> str:
+        return f"<Study with {', '.join(key for key, _ in sources(self))}>"
+
+
+def sources(study: Study) -> Iterator[tuple[str, Any]]:
+    """Each key that names data, with its value."""
+    for section, keys in SOURCE_KEYS.items():
+        for key in keys:
+            value = getattr(getattr(study, section), key)
+            if value is not None and not (isinstance(value, tuple) and not value):
+                yield f"{section}.{key}", value

@@ -1,0 +1,1 @@
+"""One conductor's heat balance, and the conductor catalogue."""

@@ -1,0 +1,27 @@
+"""Compile the equations with Numba and keep the result on disk."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_EQUATIONS = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def equation(function: Function) -> Function:
+    """Stays a plain Python function, and is compiled into each kernel that calls it."""
+    return cast(Function, register_jitable(function))
+
+
+def kernel(function: Function) -> Function:
+    # Numba watches only the kernel's own file. With this in the cache's name, a changed equation is noticed too.
+    function.__qualname__ += f"_{_EQUATIONS.hexdigest()[:12]}"
+    try:
+        return cast(Function, numba.njit(cache=True)(function))
+    except RuntimeError:  # No folder can be written to.
+        return cast(Function, numba.njit(function))

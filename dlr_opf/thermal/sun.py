@@ -1,0 +1,71 @@
+"""Where the sun stands, and how much of it reaches a conductor."""
+
+from math import cos, isnan, pi, radians, sin, sqrt
+from typing import NamedTuple
+
+from dlr_opf.thermal.compiling import equation
+
+SOLAR_CONSTANT_W_M2 = 1367.0
+
+
+class Sun(NamedTuple):
+    """A unit vector towards the sun. `up` is the sine of its altitude."""
+
+    east: float
+    north: float
+    up: float
+
+
+@equation
+def solar_hour(day_of_year: float, utc_hour: float, longitude_deg: float) -> float:
+    year_rad = 2 * pi * (day_of_year - 81) / 365
+    equation_of_time_min = 9.87 * sin(2 * year_rad) - 7.53 * cos(year_rad) - 1.5 * sin(year_rad)
+    return utc_hour + longitude_deg / 15 + equation_of_time_min / 60
+
+
+@equation
+def sun_position(day_of_year: float, solar_time_h: float, latitude_deg: float) -> Sun:
+    declination = radians(23.45) * sin(2 * pi * (284 + day_of_year) / 365)
+    hour_angle, latitude = radians(15 * (solar_time_h - 12)), radians(latitude_deg)
+    return Sun(
+        -cos(declination) * sin(hour_angle),
+        cos(latitude) * sin(declination) - sin(latitude) * cos(declination) * cos(hour_angle),
+        sin(latitude) * sin(declination) + cos(latitude) * cos(declination) * cos(hour_angle),
+    )
+
+
+@equation
+def clear_sky_w_m2(sun: Sun, elevation_m: float, clearness: float) -> tuple[float, float]:
+    """Direct normal and diffuse horizontal irradiance (CIGRE TB 601)."""
+    if sun.up <= 0:
+        return 0.0, 0.0
+    sea_level_w_m2 = clearness * 1280 * sun.up / (sun.up + 0.314)
+    beam_w_m2 = max(0.0, sea_level_w_m2 + 1.4e-4 * elevation_m * (SOLAR_CONSTANT_W_M2 - sea_level_w_m2))
+    return beam_w_m2, max(0.0, 430.5 - 0.3288 * beam_w_m2) * sun.up
+
+
+@equation
+def split_global_w_m2(global_w_m2: float, sun: Sun, day_of_year: float) -> tuple[float, float]:
+    """Direct normal and diffuse horizontal irradiance from the global horizontal (Erbs et al. 1982)."""
+    if sun.up < sin(radians(3)):
+        return 0.0, global_w_m2
+    above_air_w_m2 = SOLAR_CONSTANT_W_M2 * (1 + 0.033 * cos(2 * pi * day_of_year / 365))
+    kt = min(1.0, global_w_m2 / (above_air_w_m2 * max(sun.up, 0.065)))
+    if kt <= 0.22:
+        diffuse_share = 1 - 0.09 * kt
+    elif kt <= 0.8:
+        diffuse_share = 0.9511 - 0.1604 * kt + 4.388 * kt**2 - 16.638 * kt**3 + 12.336 * kt**4
+    else:
+        diffuse_share = 0.165
+    return global_w_m2 * (1 - diffuse_share) / sun.up, global_w_m2 * diffuse_share
+
+
+@equation
+def conductor_irradiance_w_m2(
+    beam_w_m2: float, diffuse_w_m2: float, sun: Sun, azimuth_deg: float, albedo: float
+) -> float:
+    """Beam, sky and ground reflection on a cylinder (CIGRE TB 601). With no bearing it faces the beam squarely."""
+    along = 0.0 if isnan(azimuth_deg) else sun.east * sin(radians(azimuth_deg)) + sun.north * cos(radians(azimuth_deg))
+    sin_incidence = sqrt(max(0.0, 1 - along**2))
+    reflected = pi / 2 * albedo
+    return beam_w_m2 * (sin_incidence + reflected * max(0.0, sun.up)) + diffuse_w_m2 * (1 + reflected)

@@ -1,0 +1,1 @@
+"""Weather records and their readers."""

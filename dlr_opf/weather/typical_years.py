@@ -1,0 +1,117 @@
+"""TMY3 and EPW files. Both stamp the end of each record, in local standard time."""
+
+import re
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.inputs.cells import SEPARATORS, Cells, split_rows
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.numbers import decimal_mark, to_numbers
+from dlr_opf.inputs.tables import ELEVATION, LATITUDE, LONGITUDE, Column, Table, required, typed_table
+from dlr_opf.weather.station import QUANTITIES, QUANTITY_NAMES, Station
+
+_PLACE = (
+    Column("station", "text"),
+    *map(required, (Column("utc_offset_h", low=-12, high=14), LATITUDE, LONGITUDE, ELEVATION)),
+)
+_CLOCK = tuple(
+    Column(name, "whole", "values", low, high)
+    for name, low, high in (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 60))
+)
+_TMY3_HEADINGS = ("Dry-bulb (C)", "Wspd (m/s)", "Wdir (degrees)", "GHI (W/m^2)", "DNI (W/m^2)", "DHI (W/m^2)")
+_TMY3_MISSING = -9900
+_EPW_FIELDS = (6, 21, 20, 13, 14, 15)
+_EPW_MISSING_FROM = (99.9, 999, 999, 9999, 9999, 9999)
+
+Rows = dict[int, list[str]]
+
+
+def read_typical_year(text: str, name: str) -> Station | None:
+    """None if the text is neither format."""
+    head = text[:20_000]
+    if start := re.match(rf'\s*"?LOCATION"?\s*([{SEPARATORS}])', head, re.IGNORECASE):
+        if "DATA PERIODS" in head.upper():
+            return _read_epw(dict(split_rows(text, start[1], name)), name, start[1])
+    elif start := re.search(rf'Date \(MM/DD/YYYY\)\s*"?\s*([{SEPARATORS}])', head, re.IGNORECASE):
+        return _read_tmy3(dict(split_rows(text, start[1], name)), name, start[1])
+    return None
+
+
+def _read_tmy3(rows: Rows, name: str, separator: str) -> Station:
+    lines = list(rows)
+    heading_at = next(at for at, line in enumerate(lines) if rows[line][0].lower().lstrip().startswith("date ("))
+    if heading_at == 0:
+        raise InputError(f"{name}, row 1: the TMY3 line with the station's place is missing. Use the whole file.")
+    headings = [heading.strip().lower() for heading in rows[lines[heading_at]]]
+    if missing := [heading for heading in _TMY3_HEADINGS if heading.lower() not in headings]:
+        raise InputError(f'{name}, row {lines[heading_at]}: no column "{missing[0]}". Use the whole TMY3 file.')
+    fields = [headings.index(heading.lower()) for heading in _TMY3_HEADINGS]
+    body = _picked(dict(islice(rows.items(), heading_at + 1, None)), [0, 1, *fields], name)
+    dates = body[0].str.extract(r"^\s*(\d\d?)/(\d\d?)/").fillna("")
+    times = body[1].str.extract(r"^\s*(\d\d?):(\d\d)").fillna("")
+    clock = _typed(name, separator, pd.concat([dates, times], axis=1), _CLOCK)
+    values = body[fields]
+    values = values.mask(values.apply(lambda cells: cells.str.contains(str(_TMY3_MISSING), regex=False)))
+    place_line = lines[heading_at - 1]
+    place = _picked({place_line: rows[place_line]}, [1, 3, 4, 5, 6], name)
+    # A spreadsheet may have turned 24:00 into 00:00 under the same date.
+    start_minutes = (clock.frame["hour"].replace(0, 24) - 1) * 60
+    return _station(
+        _typed(name, separator, place, _PLACE), clock, start_minutes, _typed(name, separator, values, QUANTITIES)
+    )
+
+
+def _read_epw(rows: Rows, name: str, separator: str) -> Station:
+    lines = list(rows)
+    last_header = next((line for line in lines if rows[line][0].strip().upper() == "DATA PERIODS"), lines[-1])
+    body = _picked({line: row for line, row in rows.items() if line > last_header}, [1, 2, 3, 4, *_EPW_FIELDS], name)
+    clock = _typed(name, separator, body[[1, 2, 3, 4]], _CLOCK)
+    values = body[list(_EPW_FIELDS)]
+    mark = decimal_mark((values[field] for field in _EPW_FIELDS), separator)
+    numbers = values.apply(lambda cells: to_numbers(cells, mark)[0])
+    values = values.mask(np.isfinite(numbers) & (numbers >= _EPW_MISSING_FROM))
+    # Hour 1 runs from midnight. Within an hour the order is sure, but writers fill the minute in different ways.
+    hours = clock.frame.groupby(["month", "day", "hour"])["minute"]
+    declared = "".join(rows[last_header][2:3]).strip()
+    per_hour = max(1, int(declared)) if declared.isdecimal() else 1
+    start_minutes = (clock.frame["hour"] - 1) * 60 + hours.cumcount() % per_hour * 60 / per_hour
+    place = _picked({lines[0]: rows[lines[0]]}, [1, 8, 6, 7, 9], name)
+    return _station(
+        _typed(name, separator, place, _PLACE), clock, start_minutes, _typed(name, separator, values, QUANTITIES)
+    )
+
+
+def _picked(rows: Rows, fields: list[int], name: str) -> pd.DataFrame:
+    if not rows:
+        raise InputError(f"{name}: there are no records under the header. Use the whole file.")
+    needed = max(fields) + 1
+    for line, row in rows.items():
+        if len(row) < needed:
+            raise InputError(f"{name}, row {line}: {len(row)} values, but {needed} are needed. Use the whole file.")
+    picked = [[row[field] for field in fields] for row in rows.values()]
+    return pd.DataFrame(picked, index=list(rows), columns=fields, dtype=object)
+
+
+def _typed(name: str, separator: str, cells: pd.DataFrame, columns: tuple[Column, ...]) -> Table:
+    named = cells.set_axis([column.name for column in columns], axis=1)
+    return typed_table(Cells(name, named, separator), columns, Notes())
+
+
+def _station(place: Table, clock: Table, start_minutes: pd.Series, values: Table) -> Station:
+    days = pd.to_datetime(clock.frame[["month", "day"]].assign(year=2000), errors="coerce")
+    stamps = days + pd.to_timedelta(start_minutes, unit="min")
+    if (wrong := stamps.isna() | stamps.duplicated()).any():
+        raise clock.error(wrong.idxmax(), "this date does not exist, or comes twice. The file must hold one year.")
+    where = place.frame.iloc[0]
+    return Station(
+        name=where["station"] or place.name,
+        source=place.name,
+        latitude=where["latitude"],
+        longitude=where["longitude"],
+        elevation_m=where["elevation_m"],
+        records=values.frame[QUANTITY_NAMES].set_axis(pd.DatetimeIndex(stamps)).sort_index(),
+        standard_offset=pd.Timedelta(hours=where["utc_offset_h"]),
+    )
