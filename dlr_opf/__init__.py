@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dlr_opf.grid.elements import Grid as Grid
+    from dlr_opf.grid.power_flow import power_flow as power_flow
     from dlr_opf.grid.reading import read_grid as read_grid
     from dlr_opf.inputs.errors import InputError as InputError
     from dlr_opf.inputs.notes import StudyWarning as StudyWarning
@@ -47,6 +48,7 @@ _HOMES = {
     "init": "studies.cases",
     "load_results": "results.store",
     "load_study": "studies.loading",
+    "power_flow": "grid.power_flow",
     "rate": "studies.runs",
     "read_grid": "grid.reading",
     "run": "studies.runs",

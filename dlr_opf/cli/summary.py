@@ -65,7 +65,7 @@ def _by_step(summary: Summary) -> list[str]:
     ]
     heading, *lines = _aligned([["UTC", *(name for name, _ in ratios + figures)], *rows], gap=" ")
     legend = ["rating: mean dynamic over static"] if ratios else []
-    legend += [f"full: branches at their limit; MW {'/'.join(scenarios)}"] if scenarios else []
+    legend += [f"full: branches at limit; MW {'/'.join(scenarios)}"] if scenarios else []
     if len(lines) <= 12:
         return [heading, *lines, "; ".join(legend)]
     half = (len(lines) + 1) // 2
@@ -115,7 +115,8 @@ def _findings(summary: Summary) -> Iterator[str]:
         yield f"Left out of every total: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
     if ratings := summary["ratings"]:
         if ratings["mean_ratio"] is not None:
-            yield f"Dynamic ratings average {ratings['mean_ratio']:.2f} times the static on {counted(ratings['lines'], 'line')}."
+            lines = counted(ratings["lines"], "line")
+            yield f"Dynamic ratings average {ratings['mean_ratio']:.2f} times the static on {lines}."
         if ratings["fallback_percent"]:
             yield f"{ratings['fallback_percent']:.3g} % of the ratings are fallbacks, not known to be safe."
         yield from _unsafe(ratings, summary)

@@ -92,7 +92,7 @@ def _take(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> None
 
 
 def _take_table(case: Case, arithmetic: Arithmetic, key: str, line: int, body: str) -> None:
-    rows = []
+    rows: list[list[float]] = []
     case.line_numbers[key] = []
     for text in body.split("\n"):
         for row in text.replace(_CONTINUED, " ").replace(",", " ").split(";"):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import networkx as nx
 
 from dlr_opf.grid.elements import Branch, Generator, Grid, by_id
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 
 
@@ -78,6 +78,11 @@ def references(grid: Grid) -> dict[str, list[str]]:
         next(bus for bus in island if grid.buses[bus].is_reference): island
         for island in islands(grid.buses, grid.branches.values())
     }
+
+
+def refuse_short_circuits(grid: Grid) -> None:
+    if shorts := [branch.id for branch in grid.branches.values() if branch.impedance_pu == 0]:
+        raise InputError(f"{grid.name}, branch {listed(shorts)}: no impedance. Give a reactance, or join the buses.")
 
 
 def _can_hold_an_island(unit: Generator) -> bool:

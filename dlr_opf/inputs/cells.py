@@ -51,7 +51,7 @@ def split_rows(text: str, separator: str, name: str) -> Iterator[tuple[int, list
             # An unclosed quote would otherwise swallow the rest of the file in silence.
             if reader.line_num > start and separator in row[-1] and row[-1].endswith("\n"):
                 raise csv.Error("a quotation mark is never closed")
-            if any(cell.strip() for cell in row):
+            if any(map(str.strip, row)):
                 yield start, row
             start = reader.line_num + 1
     except csv.Error as error:

@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import re
 import unicodedata
 import zlib
 from pathlib import Path
@@ -51,7 +50,9 @@ def decode(content: bytes, path: Path) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text; a spreadsheet as CSV.")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text).replace("\ufeff", ""))
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 
 
 def read_text(path: Path) -> str:

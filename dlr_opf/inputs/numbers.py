@@ -20,10 +20,10 @@ _GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 
 def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
     """One mark for the whole table. A cell such as 1,234 fits both, so the other cells must settle it."""
-    texts = [column.dropna().astype(str) for column in columns if not pd.api.types.is_numeric_dtype(column)]
-    if not any("," in "".join(text) for text in texts):
+    texts = (column.tolist() for column in columns if not pd.api.types.is_numeric_dtype(column))
+    cells = {cell.strip() for cell in set().union(*texts) if isinstance(cell, str)}
+    if not any("," in cell for cell in cells):
         return "."
-    cells = {cell.strip() for text in texts for cell in text}
     marks: tuple[DecimalMark, ...] = (",", ".")
     votes = {mark: sum(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells) for mark in marks}
     if any(votes.values()):
@@ -36,17 +36,16 @@ def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Serie
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.astype("float64")
         return values, np.isinf(values)
-    text = cells.astype(object).where(cells.notna(), "").astype(str)
-    values = pd.Series(np.nan, index=text.index)
-    if mark != ",":
-        values = pd.to_numeric(text, errors="coerce").astype("float64")
-    hard = values.isna() & (text != "")
-    values[hard] = [_number(cell, mark) for cell in text[hard]]
+    codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+    # The code of a missing cell is -1.
+    values = pd.Series(np.array([*(_number(str(cell), mark) for cell in distinct), np.nan])[codes], index=cells.index)
     return values, np.isinf(values)
 
 
 def _number(cell: str, mark: DecimalMark) -> float:
     """NaN for no value, and infinity for what cannot be read."""
+    if mark != "," and cell.replace(".", "", 1).isdecimal():
+        return float(cell)
     cell = cell.strip().replace("\u2212", "-")
     if cell.lower() in NO_VALUE:
         return np.nan

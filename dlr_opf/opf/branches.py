@@ -42,14 +42,14 @@ def add_taps(model: Any, problem: Problem) -> None:
 
 def add_branch_flows(model: Any, problem: Problem) -> None:
     """Flows are unknowns with an equation each. That solves slower than substituting them, but fails far less."""
-    flows = {}
+    flows, resistances_pu = {}, dict(model.resistance_pu.items())
     for name, branch in problem.grid.branches.items():
         tap = model.tap_ratio[name] if name in problem.taps else branch.tap
         shift_deg = model.shift_deg[name] if name in problem.shifters else branch.shift_deg
         from_ratio, to_ratio, shift_rad = branch.ratios(tap, shift_deg, pyo)
         flows[name] = pi_section_flows_pu(
             branch,
-            model.resistance_pu[name] if name in model.resistance_pu else branch.impedance_pu.real,
+            resistances_pu.get(name, branch.impedance_pu.real),
             model.vm_pu[branch.from_bus] / from_ratio,
             model.vm_pu[branch.to_bus] / to_ratio,
             angle_difference_rad(model, branch) - shift_rad,

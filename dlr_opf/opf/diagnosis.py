@@ -15,10 +15,13 @@ from dlr_opf.solver.copying import copy_bounds_and_values, copy_parameters, copy
 from dlr_opf.solver.interface import Manner, Outcome
 
 # Per unit of each slack. Shedding power is dear, so that the limit in its way is what gets named.
-_PRICES: dict[Kind, float] = {"line_limit": 1, "voltage": 2, "angle": 5, "active_balance": 30, "reactive_balance": 10}
+_PRICES: dict[Kind, float] = {"line_limit": 1, "voltage": 2, "angle": 5, "active_balance": 10, "reactive_balance": 10}
+# Overdriving a generator's voltage would cure a weak bus more cheaply than letting it sag, and hide its name.
+_REGULATED_FACTOR = 2
 # Keeps the rest of the relaxed solution sensible, and is too small to buy a slack with.
 _LOSS_PRICE = 1e-3
 _NOISE_PU = 1e-6
+_SMALL_SHARE = 0.1
 
 
 def shortages(model: Any) -> list[Violation]:
@@ -57,12 +60,11 @@ class Relaxation:
         self._soften()
         for objective in relaxed.component_data_objects(pyo.Objective, active=True):
             objective.deactivate()
-        priced_pu = sum(_PRICES[kind] * slack for (kind, _, _), slack in relaxed.slack_pu.items())
-        relaxed.least_violation = pyo.Objective(
-            expr=100 * priced_pu + _LOSS_PRICE * active_losses_mw(relaxed, self._problem)
-        )
+        relaxed.price = pyo.Param(relaxed.slack_pu.index_set(), mutable=True, initialize=0.0)
+        priced_pu = sum(relaxed.price[key] * slack for key, slack in relaxed.slack_pu.items())
         # Variables that only the first objective held down would drift, so that objective stays in, faintly.
-        relaxed.least_violation.expr += 1e-9 * relaxed.goal
+        steadying = _LOSS_PRICE * active_losses_mw(relaxed, self._problem) + 1e-9 * relaxed.goal
+        relaxed.least_violation = pyo.Objective(expr=100 * priced_pu + steadying)
         self._solver = nonlinear_solver(relaxed, self._problem.settings.solver, self._problem.settings.limits)
 
     def solve(self, manner: Manner) -> tuple[Outcome, list[Violation]]:
@@ -72,18 +74,31 @@ class Relaxation:
         copy_bounds_and_values(self._model, relaxed)
         for voltage in relaxed.vm_pu.values():
             voltage.bounds = (0.5 * (voltage.lb or 0), 1.5 * (voltage.ub or 2))
-        relaxed.slack_pu.set_values(dict.fromkeys(relaxed.slack_pu, 0.0))
+        units = self._problem.grid.generators
+        regulated = {("voltage", units[name].bus) for name, q in relaxed.qg_pu.items() if q.lb is None or q.lb != q.ub}
+        prices = {key: _PRICES[key[0]] * (_REGULATED_FACTOR if key[:2] in regulated else 1) for key in relaxed.slack_pu}
+        for key, slack in relaxed.slack_pu.items():
+            slack.value, relaxed.price[key] = 0.0, prices[key]
         outcome = self._solver.solve(manner)
         if not outcome.converged:
             return outcome, []
+        if len(needed := self._needed()) > 1:
+            # Making the small slacks dearer leaves the few that matter. If this fails, the first answer stands.
+            for key, price in prices.items():
+                relaxed.price[key] = price / (_SMALL_SHARE + needed.get(key, 0) / max(needed.values()))
+            self._solver.solve("warm", outcome.point)
         copy_values(relaxed, self._model)
-        needed = [(key, slack.value) for key, slack in relaxed.slack_pu.items() if slack.value > _NOISE_PU]
-        needed.sort(key=lambda entry: -_PRICES[entry[0][0]] * entry[1])
         scales = {"voltage": 1, "angle": math.degrees(1)}
+        base_mva = self._problem.grid.base_mva
         return outcome, [
-            violation(kind, element, sign * amount_pu * scales.get(kind, self._problem.grid.base_mva))
-            for (kind, element, sign), amount_pu in needed
+            violation(kind, element, sign * relaxed.slack_pu[kind, element, sign].value * scales.get(kind, base_mva))
+            for kind, element, sign in self._needed()
         ]
+
+    def _needed(self) -> dict[tuple[Kind, str, int], float]:
+        """The slacks in use and what each costs, dearest first."""
+        used = {key: _PRICES[key[0]] * s.value for key, s in self._relaxed.slack_pu.items() if s.value > _NOISE_PU}
+        return dict(sorted(used.items(), key=lambda entry: -entry[1]))
 
     def _soft_rows(self) -> Iterator[tuple[Kind, str]]:
         relaxed = self._relaxed

@@ -76,9 +76,11 @@ class Ladder:
     def _starts(self, previous: Answer | None) -> Iterator[tuple[str, Manner, Any]]:
         if previous:
             yield "previous", "warm", previous.outcome.point
-        yield self._chain.start(), "cold", None
+        start = self._chain.start()
+        # From a flat start the quicker barrier can overshoot into a worse local optimum.
+        yield start, "careful" if start == "flat" else "cold", None
         set_flat_start(self.model)
-        yield "flat", "careful", None
+        yield "flat", "cold" if start == "flat" else "careful", None
 
     def _explain(self) -> Answer | NoAnswer:
         for manner in ("careful", "cold"):

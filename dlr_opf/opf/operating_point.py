@@ -74,7 +74,7 @@ class OperatingPoint:
 
     def violations(self) -> list[Violation]:
         """Every balance and limit that fails. A limit that the user took out of the model is not checked."""
-        return [violation(kind, element, amount) for kind, element, amount in self._faults()]
+        return [violation(kind, element, float(amount)) for kind, element, amount in self._faults()]
 
     def _faults(self) -> Iterator[tuple[Kind, str, float]]:
         model, grid = self.model, self.problem.grid

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from dlr_opf.grid.elements import Cost
-from dlr_opf.inputs.errors import InputError, listed
+from dlr_opf.grid.topology import refuse_short_circuits
+from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.opf.problem import Problem
 from dlr_opf.solver.choice import check_solver
@@ -22,8 +23,7 @@ def vet(problem: Problem, notes: Notes) -> None:
                 f"{grid.name}, {element}: the limits on {quantity} are crossed, from {low:g} to {high:g}. "
                 "Put the lower one first."
             )
-    if shorts := [branch.id for branch in grid.branches.values() if branch.impedance_pu == 0]:
-        raise InputError(f"{grid.name}, branch {listed(shorts)}: no impedance. Give a reactance, or join the buses.")
+    refuse_short_circuits(grid)
     if problem.settings.objective == "cost":
         _vet_costs(problem, notes)
     _note_assumptions(problem, notes)

@@ -72,10 +72,10 @@ class Surveyor:
         return [(bus.latitude, bus.longitude) for bus in buses if not math.isnan(bus.latitude)]
 
     def located(self, spans: Sequence[Span]) -> list[Span]:
-        nearest = self._places.nearest(np.array([s.latitude for s in spans]), np.array([s.longitude for s in spans]))
+        stations, distances_km = self._places.nearest(*np.array([(span.latitude, span.longitude) for span in spans]).T)
         return [
             replace(span, station=self._within_reach(station, km), distance_km=km)
-            for span, station, km in zip(spans, *nearest, strict=True)
+            for span, station, km in zip(spans, stations.tolist(), distances_km.tolist(), strict=True)
         ]
 
     def straight(self, line: Branch) -> list[Span]:

@@ -6,6 +6,7 @@ import casadi
 import numpy as np
 
 from dlr_opf.solver.interface import Limits, Manner, Outcome, ipopt_options
+from dlr_opf.solver.interrupts import interruptible
 from dlr_opf.solver.translation import Translation
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -15,12 +16,14 @@ _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_h
 class EmbeddedIpopt:
     """Parameters, variable bounds and fixed flags may change between solves. The constraints may not."""
 
+    @interruptible()
     def __init__(self, model: Any, limits: Limits) -> None:
         self._limits = limits
         self._model = Translation(model)
         self._rows = {id(constraint): row for row, constraint in enumerate(self._model.constraints)}
         self._solvers: dict[Manner, Any] = {}
 
+    @interruptible()
     def solve(self, manner: Manner = "cold", point: Any = None) -> Outcome:
         variables = self._model.variables
         parameters = [parameter.value for parameter in self._model.parameters]

@@ -26,6 +26,7 @@ def _understood(prepared: Prepared) -> dict[str, str]:
     assert problem
     free = len(grid.generators) - len(problem.renewable) - len(problem.scheduled)
     settings = problem.settings
+    spans = sum(len(line.spans) for line in rater.lines) if rater else 0
     return {
         "grid": f"{grid.name}: {grid.describe()} in service",
         "horizon": f"{counted(len(steps), 'step')} of {steps.minutes} min, {steps.period}"
@@ -33,9 +34,7 @@ def _understood(prepared: Prepared) -> dict[str, str]:
         else "one step",
         "weather": named("station", (each.name for each in rater.weather.stations)) if rater else "none",
         "ratings": (
-            f"dynamic for {counted(len(rater.lines), 'line')}, on {counted(sum(len(n.spans) for n in rater.lines), 'span')}"
-            if rater
-            else "static only"
+            f"dynamic for {counted(len(rater.lines), 'line')}, on {counted(spans, 'span')}" if rater else "static only"
         ),
         "generators": f"{free} free, {len(problem.scheduled)} scheduled, {len(problem.renewable)} renewable",
         "opf": (

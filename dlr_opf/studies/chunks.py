@@ -29,7 +29,7 @@ class ChunkMaker:
 
     def _chunk(self, steps: range) -> Chunk:
         rater, ratings = self._prepared.rater, self._prepared.ratings
-        chunk = {}
+        chunk: Chunk = {}
         if rater and steps.start == 0:
             chunk |= {"lines": typed("lines", line_columns(rater)), "spans": typed("spans", span_columns(rater))}
         if ratings:

@@ -63,7 +63,7 @@ def _key(name: str) -> str:
 def _read(source: Source, notes: Notes) -> dict[str, Conductor]:
     table = read_table(source, "grid.conductors", COLUMNS, notes)
     table.refuse_repeats("name")
-    found = {}
+    found: dict[str, Conductor] = {}
     for row, cells in table.rows():
         given = {key: cells[key] for key in cells if key in Conductor.__dataclass_fields__}
         try:

@@ -2,6 +2,7 @@
 
 import re
 from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ _CLOCK = tuple(
     for name, low, high in (("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 60))
 )
 _TMY3_HEADINGS = ("Dry-bulb (C)", "Wspd (m/s)", "Wdir (degrees)", "GHI (W/m^2)", "DNI (W/m^2)", "DHI (W/m^2)")
-_TMY3_MISSING = -9900
+_TMY3_MISSING = ("-9900", "-9900.0", "-9900,0")
 _EPW_FIELDS = (6, 21, 20, 13, 14, 15)
 _EPW_MISSING_FROM = (99.9, 999, 999, 9999, 9999, 9999)
 
@@ -54,7 +55,7 @@ def _read_tmy3(rows: Rows, name: str, separator: str) -> Station:
     times = body[1].str.extract(r"^\s*(\d\d?):(\d\d)").fillna("")
     clock = _typed(name, separator, pd.concat([dates, times], axis=1), _CLOCK)
     values = body[fields]
-    values = values.mask(values.apply(lambda cells: cells.str.contains(str(_TMY3_MISSING), regex=False)))
+    values = values.mask(values.isin(_TMY3_MISSING))
     place_line = lines[heading_at - 1]
     place = _picked({place_line: rows[place_line]}, [1, 3, 4, 5, 6], name)
     # A spreadsheet may have turned 24:00 into 00:00 under the same date.
@@ -91,8 +92,7 @@ def _picked(rows: Rows, fields: list[int], name: str) -> pd.DataFrame:
     for line, row in rows.items():
         if len(row) < needed:
             raise InputError(f"{name}, row {line}: {len(row)} values, but {needed} are needed. Use the whole file.")
-    picked = [[row[field] for field in fields] for row in rows.values()]
-    return pd.DataFrame(picked, index=list(rows), columns=fields, dtype=object)
+    return pd.DataFrame(list(map(itemgetter(*fields), rows.values())), index=list(rows), columns=fields, dtype=object)
 
 
 def _typed(name: str, separator: str, cells: pd.DataFrame, columns: tuple[Column, ...]) -> Table:

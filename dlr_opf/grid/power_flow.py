@@ -1,0 +1,111 @@
+"""A plain Newton power flow at the grid file's set points. It shows whether a file was read as its own tool reads it."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import MatrixRankWarning, spsolve
+
+from dlr_opf.grid.elements import Grid
+from dlr_opf.grid.flows import Adjustments, Complexes, Network
+from dlr_opf.grid.reading import read_grid
+from dlr_opf.grid.topology import energised, no_load_angles_rad, refuse_short_circuits
+from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.notes import Notes
+
+_TOLERANCE_PU = 1e-9  # on the last change of any voltage
+_MOST_ITERATIONS = 40
+
+
+def power_flow(grid: Any) -> pd.DataFrame:
+    """The columns bus, vm_pu and va_deg, at the grid file's set points and with no reactive limits.
+
+    `grid` is a Grid, or what `read_grid` takes. Raises InputError if the power flow does not converge.
+    """
+    notes = Notes()
+    live = energised(read_grid(grid), notes)
+    refuse_short_circuits(live)
+    notes.raise_warnings(stacklevel=2)
+    network = Network(live)
+    held_pu = _held_voltages_pu(live)
+    buses = live.buses.values()
+    slacks = {bus.id for bus in buses if bus.is_reference}
+    free_angles = network.bus_indices(bus.id for bus in buses if bus.id not in slacks)
+    free_magnitudes = network.bus_indices(bus.id for bus in buses if bus.id not in held_pu.keys() | slacks)
+    admittance, injected_pu = _bus_admittance_pu(network), _injections_pu(network)
+    magnitudes_pu = np.array([held_pu.get(bus.id, bus.vm_pu) for bus in buses])
+    given_rad, no_load_rad = np.radians([bus.va_deg for bus in buses]), no_load_angles_rad(live)
+    shifted_rad = given_rad.copy()
+    shifted_rad[free_angles] = np.array([no_load_rad[bus] for bus in live.buses])[free_angles]
+    # A file with angles holds an earlier solution, which is the best start.
+    for angles_rad in (given_rad, shifted_rad) if given_rad[free_angles].any() else (shifted_rad,):
+        found = _newton(admittance, injected_pu, magnitudes_pu.copy(), angles_rad, free_angles, free_magnitudes)
+        if found is not None:
+            names = live.bus_names
+            voltage_pu = found[network.bus_indices(names.values())]
+            return pd.DataFrame(
+                {"bus": list(names), "vm_pu": abs(voltage_pu), "va_deg": np.angle(voltage_pu, deg=True)}
+            )
+    raise InputError(f"{live.name}: the power flow does not converge at these set points. `dlr-opf opf` finds others.")
+
+
+def _held_voltages_pu(grid: Grid) -> dict[str, float]:
+    ends = [end for link in grid.dc_links.values() for end in (link.from_end, link.to_end)]
+    held_pu = {unit.bus: unit.vm_pu for unit in grid.generators.values() if not math.isnan(unit.vm_pu)}
+    return held_pu | {end.bus: end.vm_pu for end in ends}
+
+
+def _injections_pu(network: Network) -> Complexes:
+    grid = network.grid
+    powers = [(unit.bus, complex(unit.p_mw, unit.q_mvar)) for unit in grid.generators.values()]
+    powers += [(load.bus, -complex(load.p_mw, load.q_mvar)) for load in grid.loads.values()]
+    for link in grid.dc_links.values():
+        powers += [(link.from_end.bus, -link.p_mw), (link.to_end.bus, link.p_mw - link.loss_mw(link.p_mw))]
+    buses = network.bus_indices(bus for bus, _ in powers)
+    return network.at_buses(buses, np.array([mva for _, mva in powers]) / grid.base_mva)
+
+
+def _bus_admittance_pu(network: Network) -> Any:
+    grid, start, end = network.grid, network.from_bus, network.to_bus
+    shunts = grid.shunts.values()
+    at = network.bus_indices(shunt.bus for shunt in shunts)
+    shunts_pu = [complex(shunt.drawn_mw(shunt.nominal_mvar), shunt.nominal_mvar) / grid.base_mva for shunt in shunts]
+    entries = np.concatenate([*network.admittances(Adjustments()), shunts_pu])
+    places = (np.concatenate([start, start, end, end, at]), np.concatenate([start, end, start, end, at]))
+    return sparse.csr_array((entries, places), shape=(len(grid.buses),) * 2)
+
+
+def _newton(
+    admittance: Any,
+    injected_pu: Complexes,
+    magnitudes_pu: Floats,
+    angles_rad: Floats,
+    free_angles: Integers,
+    free_magnitudes: Integers,
+) -> Complexes | None:
+    unknowns = np.concatenate([free_angles, len(angles_rad) + free_magnitudes])
+    state = np.concatenate([angles_rad, magnitudes_pu])
+    for _ in range(_MOST_ITERATIONS):
+        angles_rad, magnitudes_pu = np.split(state, 2)
+        unit = np.exp(1j * angles_rad)
+        voltage = magnitudes_pu * unit
+        current = admittance @ voltage
+        mismatch = voltage * current.conj() - injected_pu
+        at_voltage = sparse.diags_array(voltage)
+        by_angle = 1j * at_voltage @ (sparse.diags_array(current) - admittance @ at_voltage).conj()
+        by_magnitude = at_voltage @ (admittance @ sparse.diags_array(unit)).conj()
+        slopes = sparse.hstack([by_angle, by_magnitude + sparse.diags_array(current.conj() * unit)])
+        jacobian = sparse.vstack([slopes.real, slopes.imag], format="csr")[unknowns][:, unknowns]
+        with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
+            errors = np.concatenate([mismatch.real, mismatch.imag])[unknowns]
+            change = spsolve(jacobian, errors) if len(unknowns) else errors
+        if not (abs(change) < 1e6).all():
+            return None
+        if (abs(change) < _TOLERANCE_PU).all():
+            return voltage
+        state[unknowns] -= change
+    return None

@@ -1,0 +1,35 @@
+"""Ctrl-C during a call into CasADi."""
+
+import io
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
+from types import FrameType
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """CasADi catches what a signal handler raises and reports a failed solve, which would be retried. Raise it anew."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    raised: list[BaseException] = []
+
+    def remembering(number: int, frame: FrameType | None) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    signal.signal(signal.SIGINT, remembering)
+    try:
+        # It also prints C++ diagnostics, of this and of things that the solver's status tells better.
+        with redirect_stderr(io.StringIO()):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0] from None

@@ -1,0 +1,59 @@
+import pytest
+
+import dlr_opf
+from tests.support import build
+
+
+@pytest.mark.parametrize(
+    ("name", "diameter_mm", "dc_at_75c"),
+    [("LA 175", 17.28, 0.226), ("LA 180", 17.5, 0.240), ("la280", 21.79, 0.142), ("LA-300", 22.42, 0.142)],
+)
+def test_the_spanish_conductors_have_their_published_figures(name, diameter_mm, dc_at_75c):
+    """LA 180 is printed with 0.199 ohm/km at 75 degC, which would rate it 10 % too high."""
+    found = dlr_opf.conductor(name)
+    assert found.diameter_mm == diameter_mm
+    assert dc_at_75c <= found.resistance_ohm_per_km[75] <= 1.025 * dc_at_75c
+
+
+@pytest.mark.parametrize(
+    ("name", "standard_a"), [("122-AL1/20-ST1A", 410), ("264-AL1/34-ST1A", 680), ("679-AL1/86-ST1A", 1150)]
+)
+def test_en_50182_conductors_rate_near_the_standards_current(name, standard_a):
+    """The standard has its own heat balance, so only a slip of unit or row would show here."""
+    weather = dict(air_temperature_c=35, wind_speed_m_s=0.6, attack_angle_deg=90, irradiance_w_m2=900)
+    assert dlr_opf.ampacity(dlr_opf.conductor(name), max_temperature_c=80, **weather) == pytest.approx(
+        standard_a, rel=0.1
+    )
+
+
+def test_a_second_name_finds_the_same_conductor():
+    assert dlr_opf.conductor("429-AL1/56-ST1A") == dlr_opf.conductor("zebra")
+
+
+def test_a_misspelt_name_gets_a_suggestion():
+    with pytest.raises(dlr_opf.InputError, match='Did you mean "Drake"'):
+        dlr_opf.conductor("Drak")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (dict(diameter_mm=0.0281), "diameter_mm"),
+        (dict(resistance_ohm_per_km={25: 7e-5, 75: 8e-5}), "ohm per km"),
+        (dict(resistance_ohm_per_km={25: 0.08, 75: 0.07}), "must rise"),
+        (dict(resistance_ohm_per_km=0.07), "two temperatures"),
+        (dict(emissivity=80), "emissivity"),
+    ],
+)
+def test_an_implausible_conductor_is_refused(change, message):
+    sound = dict(diameter_mm=28.1, strand_diameter_mm=4.4, resistance_ohm_per_km={25: 0.07, 75: 0.08})
+    with pytest.raises(dlr_opf.InputError, match=message):
+        dlr_opf.Conductor(**sound | change)
+
+
+def test_a_users_conductor_with_four_times_the_resistance_carries_half_the_current():
+    own = build.table(
+        name="Thin", diameter_mm=28.11, strand_diameter_mm=4.44, r_ac25_ohm_km=0.29132, r_ac75_ohm_km=0.34516
+    )
+    study = build.drake_study(grid={"conductors": own, "lines": build.table(line=1, conductor="thin")})
+    assert dlr_opf.rate(study).ratings.dynamic_a[0] == pytest.approx(build.drake_a() / 2)
