@@ -43,7 +43,7 @@ def power_flow(grid: Any) -> pd.DataFrame:
     shifted_rad[free_angles] = np.array([no_load_rad[bus] for bus in live.buses])[free_angles]
     # A file with angles holds an earlier solution, which is the best start.
     for angles_rad in (given_rad, shifted_rad) if given_rad[free_angles].any() else (shifted_rad,):
-        found = _newton(admittance, injected_pu, magnitudes_pu.copy(), angles_rad, free_angles, free_magnitudes)
+        found = _newton(admittance, injected_pu, magnitudes_pu, angles_rad, free_angles, free_magnitudes)
         if found is not None:
             names = live.bus_names
             voltage_pu = found[network.bus_indices(names.values())]
@@ -87,9 +87,10 @@ def _newton(
     free_angles: Integers,
     free_magnitudes: Integers,
 ) -> Complexes | None:
-    unknowns = np.concatenate([free_angles, len(angles_rad) + free_magnitudes])
     state = np.concatenate([angles_rad, magnitudes_pu])
-    for _ in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS):
+        # The first step moves angles alone, like a DC power flow. A full one can head for a collapsed solution.
+        unknowns = np.concatenate([free_angles, len(angles_rad) + free_magnitudes]) if iteration else free_angles
         angles_rad, magnitudes_pu = np.split(state, 2)
         unit = np.exp(1j * angles_rad)
         voltage = magnitudes_pu * unit
@@ -105,7 +106,7 @@ def _newton(
             change = spsolve(jacobian, errors) if len(unknowns) else errors
         if not (abs(change) < 1e6).all():
             return None
-        if (abs(change) < _TOLERANCE_PU).all():
+        if iteration and (abs(change) < _TOLERANCE_PU).all():
             return voltage
         state[unknowns] -= change
     return None

@@ -10,7 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.files import decode, read_bytes
+from dlr_opf.inputs.files import decode, is_unicode, read_bytes
+from dlr_opf.inputs.notes import Notes
 
 SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 40
@@ -28,13 +29,18 @@ def heading_key(heading: object) -> str:
     return re.sub(r"[\W_]+", "_", str(heading).casefold()).strip("_")
 
 
-def load_cells(source: Path | pd.DataFrame, label: str, is_known: Callable[[str], bool]) -> Cells:
+def load_cells(source: Path | pd.DataFrame, label: str, is_known: Callable[[str], bool], notes: Notes) -> Cells:
     """`label` names a DataFrame in messages. `is_known` tells the heading row from titles above it."""
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, label)
     content = read_bytes(source)
     if not content.startswith(b"PAR1"):
-        return _from_text(decode(content, source), str(source), is_known)
+        text = decode(content, source)
+        if not is_unicode(content):
+            notes.assume(
+                f"{source} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8."
+            )
+        return _from_text(text, str(source), is_known)
     try:
         frame = pd.read_parquet(io.BytesIO(content))
     except (ValueError, OSError, NotImplementedError) as error:

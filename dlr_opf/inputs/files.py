@@ -17,6 +17,15 @@ _MARKS = (
 )
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+_AS_WINDOWS = "dlr_opf.windows"
+codecs.register_error(_AS_WINDOWS, _as_windows)
+
+
 def missing_file(path: Path) -> InputError:
     try:
         match = nearest(path.name, (entry.name for entry in path.parent.iterdir()), cutoff=0.75)
@@ -42,17 +51,21 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text with plain line ends and composed accents. What is not Unicode is taken as Windows-1252."""
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\x00\x1a")
+    """Text with plain line ends and composed accents. Bytes that are not Unicode are taken as Windows-1252."""
+    text = content.decode(_encoding(content), errors=_AS_WINDOWS).rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text; a spreadsheet as CSV.")
     for ending in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(ending, "\n")
     return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+
+
+def is_unicode(content: bytes) -> bool:
+    try:
+        content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def read_text(path: Path) -> str:

@@ -90,7 +90,8 @@ def read_table(
 ) -> Table:
     """Read CSV, Parquet or a DataFrame. Further columns are read like `others`, or else left with a note."""
     keys = _by_heading(columns)
-    return typed_table(load_cells(source, label, lambda heading: heading_key(heading) in keys), columns, notes, others)
+    cells = load_cells(source, label, lambda heading: heading_key(heading) in keys, notes)
+    return typed_table(cells, columns, notes, others)
 
 
 def typed_table(cells: Cells, columns: Sequence[Column], notes: Notes, others: Column | None = None) -> Table:

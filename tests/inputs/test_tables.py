@@ -29,6 +29,7 @@ FORMS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "two encodings": CLEAN.encode().replace("É".encode(), "É".encode("cp1252"), 1),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "tabs": CLEAN.replace(",", "\t").encode(),
@@ -55,6 +56,7 @@ def test_an_ordinary_file_gives_the_clean_result(form):
     assert list(results.ratings.dynamic_a) == pytest.approx(EXPECTED_A)
     assert list(results.ratings.time) == list(weather(2).time)
     assert list(results.spans.station) == ["Évora"]
+    assert any("Windows-1252" in text for text in results.assumptions) == (form in ("windows", "two encodings"))
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "us"])

@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 import pytest
 
 import dlr_opf
-
 from tests.support import peers
 from tests.support.build import solved
 
