@@ -112,6 +112,11 @@ class Branch:
     def mva_per_a(self) -> float:
         return math.sqrt(3) * self.voltage_kv / 1000
 
+    @property
+    def dc_reactance_pu(self) -> float:
+        """For a DC power flow, in which a pure resistance would be a short circuit."""
+        return self.impedance_pu.imag or self.impedance_pu.real
+
     def tapped_winding(self, tap: Any, maths: ModuleType = math) -> tuple[Any, Any]:
         """The winding's ratio and the angle that it adds, in radians. `maths` may be Pyomo, for an unknown tap."""
         if self.tap_angle_deg == 0:

@@ -1,4 +1,4 @@
-"""A plain Newton power flow at the grid file's set points. It shows whether a file was read as its own tool reads it."""
+"""A plain Newton power flow at the grid file's set points. It shows whether a file was read rightly."""
 
 import math
 import warnings
@@ -12,7 +12,7 @@ from scipy.sparse.linalg import MatrixRankWarning, spsolve
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.flows import Adjustments, Complexes, Network
 from dlr_opf.grid.reading import read_grid
-from dlr_opf.grid.topology import energised, no_load_angles_rad, refuse_short_circuits
+from dlr_opf.grid.topology import energised, refuse_short_circuits
 from dlr_opf.inputs.arrays import Floats, Integers
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
@@ -38,11 +38,10 @@ def power_flow(grid: Any) -> pd.DataFrame:
     free_magnitudes = network.bus_indices(bus.id for bus in buses if bus.id not in held_pu.keys() | slacks)
     admittance, injected_pu = _bus_admittance_pu(network), _injections_pu(network)
     magnitudes_pu = np.array([held_pu.get(bus.id, bus.vm_pu) for bus in buses])
-    given_rad, no_load_rad = np.radians([bus.va_deg for bus in buses]), no_load_angles_rad(live)
-    shifted_rad = given_rad.copy()
-    shifted_rad[free_angles] = np.array([no_load_rad[bus] for bus in live.buses])[free_angles]
-    # A file with angles holds an earlier solution, which is the best start.
-    for angles_rad in (given_rad, shifted_rad) if given_rad[free_angles].any() else (shifted_rad,):
+    given_rad = np.radians([bus.va_deg for bus in buses])
+    # A file with angles holds an earlier solution, which is the best start. A flat one can end in a collapsed solution.
+    starts_rad = [given_rad] if given_rad[free_angles].any() else []
+    for angles_rad in (*starts_rad, _dc_angles_rad(network, injected_pu.real, given_rad, free_angles)):
         found = _newton(admittance, injected_pu, magnitudes_pu, angles_rad, free_angles, free_magnitudes)
         if found is not None:
             names = live.bus_names
@@ -79,6 +78,24 @@ def _bus_admittance_pu(network: Network) -> Any:
     return sparse.csr_array((entries, places), shape=(len(grid.buses),) * 2)
 
 
+def _dc_angles_rad(network: Network, injected_pu: Floats, given_rad: Floats, free: Integers) -> Floats:
+    branches = network.grid.branches.values()
+    ones = sparse.eye_array(len(given_rad), format="csr")
+    incidence = ones[network.from_bus] - ones[network.to_bus]
+    weights = np.array([1 / branch.dc_reactance_pu for branch in branches])
+    angles_rad = given_rad.copy()
+    flows_pu = weights * (incidence @ angles_rad - [branch.shift_rad for branch in branches])
+    susceptance = (incidence.T @ (incidence * weights[:, None])).tocsr()
+    angles_rad[free] += _solve_linear(susceptance[free][:, free], (injected_pu - incidence.T @ flows_pu)[free])
+    return angles_rad
+
+
+def _solve_linear(matrix: Any, vector: Floats) -> Floats:
+    """NaN where the matrix is singular."""
+    with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
+        return spsolve(matrix, vector) if len(vector) else vector
+
+
 def _newton(
     admittance: Any,
     injected_pu: Complexes,
@@ -88,9 +105,8 @@ def _newton(
     free_magnitudes: Integers,
 ) -> Complexes | None:
     state = np.concatenate([angles_rad, magnitudes_pu])
-    for iteration in range(_MOST_ITERATIONS):
-        # The first step moves angles alone, like a DC power flow. A full one can head for a collapsed solution.
-        unknowns = np.concatenate([free_angles, len(angles_rad) + free_magnitudes]) if iteration else free_angles
+    unknowns = np.concatenate([free_angles, len(angles_rad) + free_magnitudes])
+    for _ in range(_MOST_ITERATIONS):
         angles_rad, magnitudes_pu = np.split(state, 2)
         unit = np.exp(1j * angles_rad)
         voltage = magnitudes_pu * unit
@@ -101,12 +117,10 @@ def _newton(
         by_magnitude = at_voltage @ (admittance @ sparse.diags_array(unit)).conj()
         slopes = sparse.hstack([by_angle, by_magnitude + sparse.diags_array(current.conj() * unit)])
         jacobian = sparse.vstack([slopes.real, slopes.imag], format="csr")[unknowns][:, unknowns]
-        with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
-            errors = np.concatenate([mismatch.real, mismatch.imag])[unknowns]
-            change = spsolve(jacobian, errors) if len(unknowns) else errors
+        change = _solve_linear(jacobian, np.concatenate([mismatch.real, mismatch.imag])[unknowns])
         if not (abs(change) < 1e6).all():
             return None
-        if iteration and (abs(change) < _TOLERANCE_PU).all():
+        if (abs(change) < _TOLERANCE_PU).all():
             return voltage
         state[unknowns] -= change
     return None

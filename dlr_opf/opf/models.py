@@ -38,8 +38,7 @@ def dc_model(problem: Problem) -> Any:
     lines = problem.grid.branches
     model.link_loss_pu = pyo.Param(list(problem.grid.dc_links), initialize=0.0)
     flows = {
-        name: (branches.angle_difference_rad(model, line) - line.shift_rad)
-        / (line.impedance_pu.imag or line.impedance_pu.real)
+        name: (branches.angle_difference_rad(model, line) - line.shift_rad) / line.dc_reactance_pu
         for name, line in lines.items()
     }
     branches.define_flow(model, "p_from", flows)

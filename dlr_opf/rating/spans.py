@@ -82,9 +82,10 @@ class Surveyor:
         """One span for each stretch that is nearest to one station. With one end known, a span at that end."""
         ends = self.ends(line)
         latitude, longitude, bearing_deg = cut_straight(ends[0], ends[-1], _PIECE_KM)
-        station, km = self._places.nearest(latitude, longitude)
+        stations, km = self._places.nearest(latitude, longitude)
+        reach = list(map(self._within_reach, stations.tolist(), km.tolist()))
         spans: list[Span] = []
-        for reached, group in groupby(range(len(km)), key=lambda piece: self._within_reach(station[piece], km[piece])):
+        for reached, group in groupby(range(len(km)), key=reach.__getitem__):
             pieces = list(group)
             middle = pieces[len(pieces) // 2]
             spans.append(
@@ -108,4 +109,4 @@ class Surveyor:
         ]
 
     def _within_reach(self, station: int, distance_km: float) -> int:
-        return int(station) if distance_km <= self._max_distance_km else NO_STATION
+        return station if distance_km <= self._max_distance_km else NO_STATION

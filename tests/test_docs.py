@@ -1,0 +1,82 @@
+"""The docs' examples run, and their reference tables match the product."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import dlr_opf
+from dlr_opf.inputs.settings import Section
+from dlr_opf.results.schema import SCHEMAS
+from dlr_opf.studies.study import Sections
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    ROOT / "README.md",
+    *(page for folder in ("docs", "cases", "solvers") for page in (ROOT / folder).rglob("*.md")),
+]
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_run(page):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert isinstance(names["study"], dlr_opf.Study)
+
+
+def test_the_example_study_is_sound():
+    dlr_opf.init("demo").write_text(blocks("docs/study-file.md", "toml")[0])
+    assert dlr_opf.check("demo")["steps"] == 2
+
+
+def defaults(section):
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            yield from ((f"{name}.{inner}", value) for inner, value in field.default)
+        else:
+            yield name, None if field.is_required() or field.default == () else field.default
+
+
+@pytest.mark.parametrize("section", Sections.model_fields)
+def test_each_study_key_is_documented_with_its_default(section):
+    text = read("docs/study-file.md").split(f"## [{section}]")[1].split("\n## ")[0]
+    documented = {
+        key: tomllib.loads(f"value = {default.strip('` ')}")["value"] if default.strip() else None
+        for keys, default in re.findall(r"^\| (`.*?) \|(.*?)\|", text, re.M)
+        for key in re.findall(r"`(.*?)`", keys)
+    }
+    assert documented == dict(defaults(Sections.model_fields[section].annotation))
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_each_result_column_is_documented(table):
+    row = re.search(rf"^\| `{table}` \|(.*)\|", read("docs/results.md"), re.M)[1]
+    assert set(re.findall(r"`(.*?)`", row)) | {"time", "scenario"} == set(SCHEMAS[table].names) | {"time", "scenario"}
+
+
+@pytest.mark.parametrize("name", dlr_opf.__all__)
+def test_each_public_name_exists_and_is_documented(name):
+    assert getattr(dlr_opf, name).__doc__
+    assert re.search(rf"(`|dlr_opf\.){name}\b", read("docs/python.md"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    broken = []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        path = page.parent / target if target else page
+        headings = re.findall(r"^#+ (.*)", read(path), re.M) if path.exists() else None
+        if headings is None or (
+            anchor and anchor not in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+        ):
+            broken.append(f"{target}#{anchor}")
+    assert not broken
