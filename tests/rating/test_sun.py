@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 import dlr_opf
+from dlr_opf.thermal.sun import solar_hour, sun_position
 from tests.support import build
 
 
@@ -59,18 +60,32 @@ def test_utc_is_not_solar_time():
 def test_measured_sun_reaches_the_conductor_as_pvlib_splits_it(latitude, longitude, azimuth_deg, day):
     start = pd.Timestamp(f"2023-{day}T00:00Z")
     middles = build.hours(24, start + pd.Timedelta("30min"))
-    position = pvlib.solarposition.get_solarposition(middles, latitude, longitude)
-    up = np.sin(np.radians(position.elevation))
-    global_w_m2 = (850 * up).clip(lower=0)
-    split = pvlib.irradiance.erbs(global_w_m2, position.zenith, middles)
-    along = np.cos(np.radians(position.elevation)) * np.cos(np.radians(position.azimuth - azimuth_deg))
-    expected = split.dni * (np.sqrt(1 - along**2) + 0.1 * np.pi * up) + split.dhi * (1 + 0.1 * np.pi)
-    ours = ratings_at(
-        build.weather(24, start, irradiance_w_m2=global_w_m2.to_numpy()), latitude, longitude, azimuth_deg
+    # pvlib's versions of the standards' simple formulas. The next test has their distance from the true sun.
+    formulas = pvlib.solarposition
+    declination = formulas.declination_cooper69(middles.dayofyear)
+    hour_angle = np.radians(
+        (formulas.hour_angle(middles, longitude, formulas.equation_of_time_pvcdrom(middles.dayofyear)) + 180) % 360
+        - 180
     )
-    well_up = (position.elevation > 20).to_numpy()
-    # The standards' formula for the sun's direction is good to 1.3 degrees.
-    np.testing.assert_allclose(ours.irradiance_w_m2[well_up], expected[well_up], atol=np.radians(1.3) * split.dni.max())
+    zenith = np.asarray(formulas.solar_zenith_analytical(np.radians(latitude), hour_angle, declination))
+    azimuth = formulas.solar_azimuth_analytical(np.radians(latitude), hour_angle, declination, zenith)
+    global_w_m2 = (850 * np.cos(zenith)).clip(min=0)
+    split = pvlib.irradiance.erbs(global_w_m2, np.degrees(zenith), middles)
+    along = np.sin(zenith) * np.cos(azimuth - np.radians(azimuth_deg))
+    expected = split.dni * (np.sqrt(1 - along**2) + 0.1 * np.pi * np.cos(zenith)) + split.dhi * (1 + 0.1 * np.pi)
+    ours = ratings_at(build.weather(24, start, irradiance_w_m2=global_w_m2), latitude, longitude, azimuth_deg)
+    np.testing.assert_allclose(ours.irradiance_w_m2, expected, atol=4)
+
+
+@pytest.mark.parametrize(("latitude", "longitude"), [(52, 13), (-34, 151), (10, -75)])
+def test_the_suns_direction_is_good_to_1_3_degrees(latitude, longitude):
+    times = pd.date_range("2023-01-01T00:00Z", periods=400, freq="22h")
+    true = np.radians(pvlib.solarposition.get_solarposition(times, latitude, longitude)[["zenith", "azimuth"]])
+    towards = np.column_stack(
+        [np.sin(true.zenith) * np.sin(true.azimuth), np.sin(true.zenith) * np.cos(true.azimuth), np.cos(true.zenith)]
+    )
+    ours = [sun_position(t.dayofyear, solar_hour(t.dayofyear, t.hour, longitude), latitude) for t in times]
+    assert np.degrees(np.arccos((towards * ours).sum(axis=1).clip(max=1))).max() < 1.3
 
 
 def test_sunshine_at_night_is_warned_of():
