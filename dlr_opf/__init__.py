@@ -20,15 +20,24 @@ if TYPE_CHECKING:
     from dlr_opf.studies.cases import demo as demo
     from dlr_opf.studies.cases import init as init
     from dlr_opf.studies.checking import check as check
+    from dlr_opf.studies.comparing import compare as compare
     from dlr_opf.studies.loading import load_study as load_study
+    from dlr_opf.studies.monitoring import monitor as monitor
+    from dlr_opf.studies.presolving import find_critical_spans as find_critical_spans
     from dlr_opf.studies.runs import rate as rate
     from dlr_opf.studies.runs import run as run
     from dlr_opf.studies.runs import solve_opf as solve_opf
     from dlr_opf.studies.study import Study as Study
     from dlr_opf.thermal.catalogue import conductor as conductor
     from dlr_opf.thermal.conductor import Conductor as Conductor
+    from dlr_opf.thermal.gusts import gust_coefficients as gust_coefficients
+    from dlr_opf.thermal.gusts import simulate_gusts as simulate_gusts
+    from dlr_opf.thermal.sag import sag as sag
     from dlr_opf.thermal.steady import ampacity as ampacity
     from dlr_opf.thermal.steady import conductor_temperature as conductor_temperature
+    from dlr_opf.thermal.steady import heat_terms as heat_terms
+    from dlr_opf.thermal.unsteady import emergency_ampacity as emergency_ampacity
+    from dlr_opf.thermal.unsteady import temperature_series as temperature_series
 
 # Each name is imported on first use, so that `dlr-opf --help` does not wait for Pyomo, Numba or pandas.
 _HOMES = {
@@ -42,18 +51,27 @@ _HOMES = {
     "ampacity": "thermal.steady",
     "build_model": "opf.api",
     "check": "studies.checking",
+    "compare": "studies.comparing",
     "conductor": "thermal.catalogue",
     "conductor_temperature": "thermal.steady",
     "demo": "studies.cases",
+    "emergency_ampacity": "thermal.unsteady",
+    "find_critical_spans": "studies.presolving",
+    "gust_coefficients": "thermal.gusts",
+    "heat_terms": "thermal.steady",
     "init": "studies.cases",
     "load_results": "results.store",
     "load_study": "studies.loading",
+    "monitor": "studies.monitoring",
     "power_flow": "grid.power_flow",
     "rate": "studies.runs",
     "read_grid": "grid.reading",
     "run": "studies.runs",
+    "sag": "thermal.sag",
+    "simulate_gusts": "thermal.gusts",
     "solve": "opf.api",
     "solve_opf": "studies.runs",
+    "temperature_series": "thermal.unsteady",
 }
 
 __all__ = list(_HOMES)

@@ -10,6 +10,7 @@ import dlr_opf
 from dlr_opf.inputs.settings import Section
 from dlr_opf.results.schema import SCHEMAS
 from dlr_opf.studies.study import Sections
+from tests.support.build import drake_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -31,6 +32,17 @@ def test_the_python_examples_run(page):
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     assert isinstance(names["study"], dlr_opf.Study)
+
+
+@pytest.mark.parametrize("page", ["docs/ratings.md", "docs/transients.md"])
+def test_the_examples_of_rating_keys_are_sound(page):
+    study = dlr_opf.load_study(dlr_opf.init("demo"), tomllib.loads(blocks(page, "toml")[0]) | {"horizon.hours": 1})
+    assert dlr_opf.check(study)["warnings"] == []
+
+
+def test_the_example_of_sag_is_sound():
+    Path("spans.csv").write_text(blocks("docs/sag.md", "csv")[0])
+    assert set(dlr_opf.rate(drake_study(grid={"spans": "spans.csv"})).ratings.limited_by) == {"sag"}
 
 
 def test_the_example_study_is_sound():

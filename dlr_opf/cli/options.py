@@ -7,32 +7,40 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import dlr_opf
 from dlr_opf.inputs.errors import InputError
+
+MODEL_NAMES = "cigre601, cigre207, ieee738, iec61597 or presic"
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="A TOML file, a folder with study.toml, or a grid file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 
 
-def _text(flag: str, metavar: str, help_text: str) -> Any:
+def text_option(flag: str, metavar: str, help_text: str) -> Any:
     return Option(flag, metavar=metavar, help=help_text, show_default=False)
 
 
 @dataclass(frozen=True)
 class StudyFlags:
-    set: Annotated[list[str] | None, _text("--set", "KEY=VALUE", "Override a study key, such as opf.taps=fixed.")] = (
+    set: Annotated[
+        list[str] | None, text_option("--set", "KEY=VALUE", "Override a study key, such as opf.taps=fixed.")
+    ] = None
+    weather: Annotated[
+        list[str] | None, text_option("--weather", "FILE", "A weather file or a quoted wildcard. Repeatable.")
+    ] = None
+    start: Annotated[str | None, text_option("--start", "TIME", "The first step, such as 2024-07-01T00:00Z.")] = None
+    hours: Annotated[float | None, text_option("--hours", "N", "The length of the horizon.")] = None
+    model: Annotated[str | None, text_option("--model", "NAME", f"The thermal model: {MODEL_NAMES}.")] = None
+    objective: Annotated[str | None, text_option("--objective", "NAME", "active-losses, reactive-losses or cost.")] = (
         None
     )
-    weather: Annotated[
-        list[str] | None, _text("--weather", "FILE", "A weather file or a quoted wildcard. Repeatable.")
-    ] = None
-    start: Annotated[str | None, _text("--start", "TIME", "The first step, such as 2024-07-01T00:00Z.")] = None
-    hours: Annotated[float | None, _text("--hours", "N", "The length of the horizon.")] = None
-    model: Annotated[str | None, _text("--model", "NAME", "The thermal model: cigre601.")] = None
-    objective: Annotated[str | None, _text("--objective", "NAME", "active-losses, reactive-losses or cost.")] = None
-    taps: Annotated[str | None, _text("--taps", "MODE", "continuous, discrete or fixed.")] = None
-    shunts: Annotated[str | None, _text("--shunts", "MODE", "continuous, discrete or fixed.")] = None
+    taps: Annotated[str | None, text_option("--taps", "MODE", "continuous, discrete or fixed.")] = None
+    shunts: Annotated[str | None, text_option("--shunts", "MODE", "continuous, discrete or fixed.")] = None
 
-    def overrides(self) -> dict[str, Any]:
+    def study(self, path: Path) -> "dlr_opf.Study":
+        return dlr_opf.load_study(path, self._overrides())
+
+    def _overrides(self) -> dict[str, Any]:
         flags = {_KEYS[field.name]: getattr(self, field.name) for field in fields(self) if field.name != "set"}
         return dict(map(_assignment, self.set or ())) | {
             key: value for key, value in flags.items() if value is not None
@@ -41,7 +49,9 @@ class StudyFlags:
 
 @dataclass(frozen=True)
 class OutputFlags:
-    out: Annotated[Path | None, _text("--out", "DIR", "The results folder. Default: a new one under results/.")] = None
+    out: Annotated[
+        Path | None, text_option("--out", "DIR", "The results folder. Default: a new one under results/.")
+    ] = None
     overwrite: Annotated[bool, Option("--overwrite", help="Replace another run's results in that folder.")] = False
     json: Json = False
 

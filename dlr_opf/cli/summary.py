@@ -1,10 +1,12 @@
 """Summaries as lines of text, 80 columns wide."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import zip_longest
 from typing import Any
 
+from dlr_opf.cli.findings import finding_blocks
+from dlr_opf.cli.text import aligned, number, when
 from dlr_opf.inputs.errors import counted, listed
 
 Summary = dict[str, Any]
@@ -28,15 +30,18 @@ def check_lines(report: Summary) -> Iterator[str]:
 
 def unsolved_lines(summary: Summary) -> Iterator[str]:
     for step in summary["unsolved"][:_MOST_UNSOLVED]:
-        yield f"{_when(step['time'])} {step['scenario']}: {step['message']}".strip()
+        yield f"{when(step['time'])} {step['scenario']}: {step['message']}".strip()
     if (more := len(summary["unsolved"]) - _MOST_UNSOLVED) > 0:
         yield f"The steps table has {more} more."
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
     if summary["start"]:
-        yield f"{counted(summary['steps'], 'step')} of {summary['step_minutes']} min from {_when(summary['start'])}"
-    for block in (_by_step(summary), _totals(summary), _most_loaded(summary), list(_findings(summary))):
+        yield f"{counted(summary['steps'], 'step')} of {summary['step_minutes']} min from {when(summary['start'])}"
+    # These commands are about their own findings, not about the day.
+    is_special = summary["command"] in ("critical", "monitor")
+    blocks = [] if is_special else [_by_step(summary), _totals(summary), _most_loaded(summary)]
+    for block in (*blocks, *finding_blocks(summary), list(_findings(summary))):
         if block:
             yield from (*block, "")
 
@@ -48,7 +53,7 @@ def _by_step(summary: Summary) -> list[str]:
         return []
 
     def both(step: Summary, key: str, form: str) -> str:
-        return "/".join(_number(step[scenario][key], form) for scenario in scenarios)
+        return "/".join(number(step[scenario][key], form) for scenario in scenarios)
 
     figures = [("full", "congested_branches"), ("curtailed", "curtailed_mw"), ("losses", "active_losses_mw")]
     ratios = (
@@ -59,11 +64,11 @@ def _by_step(summary: Summary) -> list[str]:
     form = ".2f" if max(losses_mw, default=0) < 10 else ".0f"
     rows = [
         [step["time"][11:16]]
-        + [_number(step[key], ".2f") for _, key in ratios]
+        + [number(step[key], ".2f") for _, key in ratios]
         + [both(step, key, ".0f" if key == "congested_branches" else form) for _, key in figures]
         for step in steps
     ]
-    heading, *lines = _aligned([["UTC", *(name for name, _ in ratios + figures)], *rows], gap=" ")
+    heading, *lines = aligned([["UTC", *(name for name, _ in ratios + figures)], *rows], gap=" ")
     legend = ["rating: mean dynamic over static"] if ratios else []
     legend += [f"full: branches at limit; MW {'/'.join(scenarios)}"] if scenarios else []
     if len(lines) <= 12:
@@ -88,14 +93,14 @@ def _totals(summary: Summary) -> list[str]:
     for key, label, unit in (*totals, *_TOTALS):
         if key.startswith("active") or any(each[key] for each in scenarios):
             name = f"{label}, {unit}{'' if is_single else 'h'}" if unit else label
-            rows.append([name, *(_number(each[key] and each[key] / hours, form) for each in scenarios)])
+            rows.append([name, *(number(each[key] and each[key] / hours, form) for each in scenarios)])
     if not is_single:
-        rows.append(["Congested hours", *(_number(each["congested_hours"], "g") for each in scenarios)])
+        rows.append(["Congested hours", *(number(each["congested_hours"], "g") for each in scenarios)])
     if any(each["greatest_discrete_gap_percent"] is not None for each in scenarios):
         rows.append(
-            ["Gap to continuous, %", *(_number(each["greatest_discrete_gap_percent"], ".3f") for each in scenarios)]
+            ["Gap to continuous, %", *(number(each["greatest_discrete_gap_percent"], ".3f") for each in scenarios)]
         )
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def _most_loaded(summary: Summary) -> list[str]:
@@ -107,12 +112,17 @@ def _most_loaded(summary: Summary) -> list[str]:
 
     scenarios = summary["scenarios"]
     rows = [[each["branch"], *(cell(each.get(name)) for name in scenarios)] for each in summary["most_loaded"]]
-    return _aligned([["Most congested", *scenarios], *rows]) if rows else []
+    is_congested = any(
+        each[name]["congested_hours"] for each in summary["most_loaded"] for name in scenarios if name in each
+    )
+    return aligned([["Most congested" if is_congested else "Most loaded", *scenarios], *rows]) if rows else []
 
 
 def _findings(summary: Summary) -> Iterator[str]:
+    if summary["unserved_load_mw"]:
+        yield f"Not served: {summary['unserved_load_mw']:.4g} MW of the grid file's load, with no path to a generator."
     if summary["steps_left_out"]:
-        yield f"Left out of every total: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
+        yield f"Left out of the OPF totals: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
     if ratings := summary["ratings"]:
         if ratings["mean_ratio"] is not None:
             lines = counted(ratings["lines"], "line")
@@ -134,6 +144,9 @@ def _findings(summary: Summary) -> Iterator[str]:
             'To prevent that, set limit = "current" under [opf].'
         )
 
+    if summary["warnings"]:
+        yield f"See the {counted(len(summary['warnings']), 'warning')} above."
+
 
 def _unsafe(ratings: Summary, summary: Summary) -> Iterator[str]:
     times, lowest = ratings["unsafe_times"], ratings["lowest"]
@@ -152,18 +165,5 @@ def _unsafe(ratings: Summary, summary: Summary) -> Iterator[str]:
     yield f"A static rating is unsafe in {counted(len(times), 'step')} (UTC): {periods}."
     yield (
         f'Worst: line "{lowest["line"]}", {lowest["dynamic_a"]:.0f} A against {lowest["static_a"]:.0f} A static, '
-        f"{_when(lowest['time'])}."
+        f"{when(lowest['time'])}."
     )
-
-
-def _when(time: str | None) -> str:
-    return f"{time[:10]} {time[11:16]} UTC" if time else ""
-
-
-def _number(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, f"z{form}")
-
-
-def _aligned(rows: Sequence[Sequence[str]], gap: str = "   ") -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [gap.join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]

@@ -9,7 +9,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -60,11 +60,22 @@ def waiting(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def progress(what: str, steps: int) -> Iterator[Callable[[int], None]]:
+def progress(steps: int) -> Iterator[Callable[[int], None]]:
+    """The bar appears with the first step that is done, so that an error before it stands alone."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    columns = (what, BarColumn(), MofNCompleteColumn(), "steps", TimeRemainingColumn(elapsed_when_finished=True))
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False, redirect_stderr=False) as bar:
-        task = bar.add_task(what, total=steps)
-        yield lambda done: bar.advance(task, done)
+    console = Console(stderr=True)
+    columns = (BarColumn(), MofNCompleteColumn(), "steps", TimeRemainingColumn(elapsed_when_finished=True))
+    bar = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
+    task = bar.add_task("", total=steps)
+    with ExitStack() as shown:
+        shown.enter_context(console.status("Starting"))
+
+        def advance(done: int) -> None:
+            if not bar.live.is_started:
+                shown.close()
+                shown.enter_context(bar)
+            bar.advance(task, done)
+
+        yield advance

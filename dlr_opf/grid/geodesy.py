@@ -36,7 +36,9 @@ class Places:
         self._tree = KDTree(_unit_vectors(latitude, longitude))
 
     def nearest(self, latitude: Floats, longitude: Floats) -> tuple[Integers, Floats]:
-        """For each point, the index of the nearest place and its distance in km."""
+        """For each point, the index of the nearest place and its distance in km, which is infinite if there is none."""
+        if len(self._latitude) == 0:
+            return np.zeros(len(latitude), dtype=np.int64), np.full(len(latitude), np.inf)
         index = self._tree.query(_unit_vectors(latitude, longitude))[1]
         ends = (latitude, longitude, self._latitude[index], self._longitude[index])
         return index, distance_km(*(array.tolist() for array in ends))

@@ -8,9 +8,9 @@ from dlr_opf.grid.elements import Branch, Grid, by_id
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.tables import Column, Source, Table, read_table
+from dlr_opf.thermal.arguments import CONDUCTOR_LIMIT_RANGE_C
 from dlr_opf.thermal.catalogue import Catalogue
 from dlr_opf.thermal.conductor import Conductor
-from dlr_opf.thermal.steady import CONDUCTOR_LIMIT_RANGE_C
 
 LINE = Column("line", "text", "values")
 CONDUCTOR = Column("conductor", "text")
@@ -21,6 +21,7 @@ COLUMNS = (
     Column("bundle", "whole", low=1, high=12),
     Column("max_temperature_c", "number", "nothing", *CONDUCTOR_LIMIT_RANGE_C, cure=lambda _: "Give degC."),
     Column("equipment_limit_a", low=0),
+    Column("age_years", low=0, high=150),
     Column("static_a", low=0),
     Column("voltage_kv", low=0.1, high=1500),
 )
@@ -35,6 +36,7 @@ class LineData:
     bundle: int | None = None
     max_temperature_c: float | None = None
     equipment_limit_a: float = math.inf
+    age_years: float | None = None
 
 
 def with_line_table(grid: Grid, source: Source, catalogue: Catalogue, notes: Notes) -> tuple[Grid, dict[str, LineData]]:
@@ -54,6 +56,7 @@ def with_line_table(grid: Grid, source: Source, catalogue: Catalogue, notes: Not
             bundle=int(cells["bundle"]) if "bundle" in cells else None,
             max_temperature_c=cells.get("max_temperature_c"),
             equipment_limit_a=cells.get("equipment_limit_a", math.inf),
+            age_years=cells.get("age_years"),
         )
     notes.assume_of("line", replaced, f"static_a in {table.name} replaces the grid file's rating.")
     notes.warn_of("branch", not_lines, f"listed in {table.name}, but not a line. It keeps the grid file's rating.")

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from dlr_opf.grid.elements import Branch, Generator, Grid, by_id
+from dlr_opf.grid.elements import Branch, Generator, Grid, Load, by_id
 from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 
@@ -80,6 +80,10 @@ def references(grid: Grid) -> dict[str, list[str]]:
     }
 
 
+def unserved_loads(whole: Grid, live: Grid) -> list[Load]:
+    return [load for load in whole.loads.values() if load.in_service and load.bus not in live.buses and load.p_mw]
+
+
 def refuse_short_circuits(grid: Grid) -> None:
     if shorts := [branch.id for branch in grid.branches.values() if branch.impedance_pu == 0]:
         raise InputError(f"{grid.name}, branch {listed(shorts)}: no impedance. Give a reactance, or join the buses.")
@@ -92,7 +96,7 @@ def _can_hold_an_island(unit: Generator) -> bool:
 def _note_what_is_left_out(grid: Grid, live: Grid, notes: Notes) -> None:
     notes.assume_of("bus", (bus for bus in grid.buses if bus not in live.buses), "out of service or dead; left out.")
     notes.assume_of("branch", (b for b in grid.branches if b not in live.branches), "out of service or dead; left out.")
-    lost = [load for load in grid.loads.values() if load.in_service and load.bus not in live.buses and load.p_mw]
+    lost = unserved_loads(grid, live)
     notes.warn_of(
         "bus",
         dict.fromkeys(load.bus for load in lost),

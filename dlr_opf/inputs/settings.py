@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 from pydantic import field_validator as validates
 
 from dlr_opf.inputs.errors import InputError, suggestion
-from dlr_opf.inputs.stamps import time_zone
+from dlr_opf.inputs.stamps import moment, time_zone
 
 
 class Section(BaseModel):
@@ -39,7 +39,7 @@ def as_source(value: Any) -> Any:
     raise ValueError(f"{value!r} is not a file name. Give one in quotes, or in Python a DataFrame.")
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -49,8 +49,9 @@ def _known_zone(name: str) -> str:
 
 
 TableSource = Annotated[Any, PlainValidator(as_source)]
-TableSources = Annotated[tuple[TableSource, ...], BeforeValidator(_as_list)]
-Ids = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+TableSources = Annotated[tuple[TableSource, ...], BeforeValidator(as_list)]
+Ids = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Moment = Annotated[Any, PlainValidator(moment)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
@@ -84,8 +85,9 @@ def _settings_error(section: type[Section], error: ValidationError, place: str) 
 def _keys(section: type[BaseModel]) -> Iterator[str]:
     for name, field in section.model_fields.items():
         yield name
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
-            yield from (f"{name}.{inner}" for inner in _keys(field.annotation))
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                yield from (f"{name}.{inner}" for inner in _keys(kind))
 
 
 def _key_suggestion(path: list[str], keys: list[str]) -> str:

@@ -1,7 +1,7 @@
 """Time stamps and time zones."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import pandas as pd
@@ -15,7 +15,7 @@ _STAMP = re.compile(
     r"\s*(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
-_FORM = "Write it as 2026-01-27T14:00+01:00."
+_FORM = "Write it as 2026-01-27T14:00+01:00, or with Z for UTC."
 
 
 def time_zone(name: str) -> tzinfo:
@@ -32,13 +32,28 @@ def time_zone(name: str) -> tzinfo:
         raise ValueError(f'no time zone "{name}". Give a name such as "{example}", or an offset: "-08:00".') from None
 
 
-def read_stamps(table: Table, zone: str | None, zone_key: str | None, series: pd.Series | None = None) -> pd.Series:
-    """The `time` column in UTC.
+def moment(value: object) -> pd.Timestamp:
+    """A setting's date and time, which must have an offset, in UTC. Raises ValueError with the cure."""
+    try:
+        given = value if isinstance(value, date) else datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f'"{value}" is not a date and time. {_FORM}') from None
+    if getattr(given, "tzinfo", None) is None:
+        raise ValueError(f'"{value}" has no time zone. {_FORM}')
+    if not 1800 <= given.year <= 2150:
+        raise ValueError(f"the year {given.year} is out of range. {_FORM}")
+    return pd.Timestamp(given).tz_convert("UTC").as_unit("ns")
+
+
+def read_stamps(
+    table: Table, zone: str | None, zone_key: str | None, series: pd.Series | None = None, column: str = "time"
+) -> pd.Series:
+    """A column of stamps in UTC.
 
     Stamps with no offset are in `zone`, the value of the setting `zone_key`. `series` labels the rows that belong
     together, such as one station's, so that the hour which daylight saving repeats can be told apart.
     """
-    cells = table.frame["time"]
+    cells = table.frame[column]
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         return cells.dt.tz_convert("UTC").dt.as_unit("ns")
     if pd.api.types.is_datetime64_any_dtype(cells):

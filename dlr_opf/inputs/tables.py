@@ -97,7 +97,7 @@ def read_table(
 def typed_table(cells: Cells, columns: Sequence[Column], notes: Notes, others: Column | None = None) -> Table:
     found = _match_headings(cells, columns, notes, others)
     table = Table(cells.name, cells.frame)
-    if cells.frame.empty and any(column.kind == "stamp" for column in columns):
+    if cells.frame.empty and TIME in columns:
         raise InputError(f"{cells.name}: there are no rows under the headings. Add the values.")
     raw = {column: cells.frame.iloc[:, position] for column, position in found.items()}
     mark = decimal_mark((raw[column] for column in raw if column.kind in ("number", "whole")), cells.separator)

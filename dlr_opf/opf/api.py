@@ -26,8 +26,9 @@ def build_model(grid: Any, **settings: Any) -> Any:
     `model.assumptions` lists what was assumed.
     """
     options = validated(OpfSettings, settings, "build_model")
-    if options.resistance == "temperature":
-        raise InputError('build_model: resistance = "temperature" needs weather. Set it in a study, and use run.')
+    if options.resistance == "temperature" or options.emergency_minutes:
+        key = "emergency_minutes" if options.emergency_minutes else 'resistance = "temperature"'
+        raise InputError(f"build_model: {key} needs weather. Set it in a study, and use run.")
     whole = read_grid(grid)
     notes = Notes()
     notes.take(whole.notes)

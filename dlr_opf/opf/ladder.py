@@ -58,6 +58,8 @@ class Ladder:
         self.iterations += outcome.iterations
         if not outcome.converged:
             self._trouble = f"the solver stopped: {outcome.message}."
+            if "exceeded" in outcome.message.lower():
+                self._trouble += " Raise opf.max_iterations or opf.time_limit_s."
             return None
         reached = OperatingPoint(self.model, self.network)
         if faults := reached.violations():

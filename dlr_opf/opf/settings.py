@@ -23,6 +23,7 @@ class OpfSettings(Section):
     max_angle_deg: float | None = Field(None, gt=0, le=180)
     curtailment_weight: float = Field(20, ge=0)
     redispatch_weight: float = Field(10, ge=0)
+    emergency_minutes: float | None = Field(None, gt=0)
     resistance: Literal["fixed", "temperature"] = "fixed"
     resistance_reference_c: float = Field(20, ge=-50, le=250)
     max_iterations: int = Field(1000, ge=1, le=10**9)

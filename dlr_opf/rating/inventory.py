@@ -1,9 +1,11 @@
 """What each rated line and span was taken to be, as table columns."""
 
 import math
+from collections import Counter
 from typing import Any
 
 from dlr_opf.rating.rater import Rater
+from dlr_opf.rating.ratings import Ratings
 from dlr_opf.rating.spans import NO_STATION
 
 
@@ -13,25 +15,35 @@ def line_columns(rater: Rater) -> dict[str, Any]:
         "line": [line.branch.id for line in lines],
         **{key: [getattr(line.branch, key) for line in lines] for key in ("from_bus", "to_bus", "voltage_kv")},
         **{
-            key: [getattr(line, key) if math.isfinite(getattr(line, key)) else None for line in lines]
+            key: [_finite(getattr(line, key)) for line in lines]
             for key in ("static_a", "design_a", "max_temperature_c", "equipment_limit_a")
         },
     }
 
 
-def span_columns(rater: Rater) -> dict[str, Any]:
+def span_columns(rater: Rater, ratings: Ratings | None) -> dict[str, Any]:
     rated = [each for line in rater.lines for each in line.spans]
-    spans = [each.span for each in rated]
-    figures = ("latitude", "longitude", "azimuth_deg", "elevation_m", "height_m")
+    spans, stations = [each.span for each in rated], rater.weather.stations
+    names = [line.branch.id for line in rater.lines for _ in line.spans]
+    limiting = {line.id: Counter(ratings.span[:, at]) for at, line in enumerate(ratings.lines)} if ratings else {}
+    figures = ("latitude", "longitude", "azimuth_deg", "elevation_m", "height_m", "length_m")
     return {
-        "line": [line.branch.id for line in rater.lines for _ in line.spans],
+        "line": names,
         "span": [span.name for span in spans],
         **{key: [getattr(span, key) for span in spans] for key in figures},
         "conductor": [each.conductor.name for each in rated],
         "conductor_is_assumed": [span.conductor is None for span in spans],
         "conductor_multiple": [each.multiple for each in rated],
-        "station": [
-            None if span.station == NO_STATION else rater.weather.stations[span.station].name for span in spans
+        "station": [None if span.station == NO_STATION else stations[span.station].name for span in spans],
+        "station_distance_km": [_finite(span.distance_km) for span in spans],
+        "wind_factor": rater.spans.wind_factor,
+        "sag_temperature_c": [_finite(each.limit.mean_c) for each in rated],
+        "limiting_percent": [
+            100 * limiting[line][span.name] / len(rater.steps) if line in limiting else None
+            for line, span in zip(names, spans, strict=True)
         ],
-        "station_distance_km": [span.distance_km for span in spans],
     }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

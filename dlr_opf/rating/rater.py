@@ -1,107 +1,164 @@
-"""From rated lines and weather to ratings."""
+"""From rated lines and weather to ratings: the heat balance, then each margin in turn."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from dlr_opf.inputs.arrays import Flags, Floats
-from dlr_opf.inputs.errors import counted
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.stamps import show_time
 from dlr_opf.inputs.steps import Steps
-from dlr_opf.rating.kernel import OPEN_TERRAIN_ROUGHNESS_M, least_ampacities, span_arrays
-from dlr_opf.rating.lines import RatedLine
+from dlr_opf.rating import remarks
+from dlr_opf.rating.defaults import LineInputs, rated_lines
+from dlr_opf.rating.exposure import SpanArrays, span_arrays
+from dlr_opf.rating.kernel import FELT, NO_EMERGENCY, Emergency, Least, least_emergency, least_periodic, least_steady
+from dlr_opf.rating.lines import least_rating_a
 from dlr_opf.rating.ratings import Ratings
-from dlr_opf.rating.settings import RatingSettings
-from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.rating.risk import LeadMargins, member_at_risk
+from dlr_opf.rating.settings import DesignWeather
+from dlr_opf.rating.stabilising import stabilised_a
 from dlr_opf.rating.thermometer import LineThermometer
-from dlr_opf.weather.on_steps import Weather
+from dlr_opf.weather.doubts import note_doubts
+from dlr_opf.weather.on_steps import AIR, DAY_OF_YEAR, SECONDS, UTC_HOUR, weather_on
 from dlr_opf.weather.settings import WeatherSettings
+from dlr_opf.weather.station import Station
 
-_LIMITED_BY = np.array(["conductor", "equipment", "fallback"], dtype=object)
-# A named conductor that the design weather rates this far from the static rating is probably not the real one.
-_DOUBTFUL_RATIO = 1.5
+_LIMITED_BY = np.array(["conductor", "sag", "static", "cap", "equipment", "fallback"], dtype=object)
 
 
 class Rater:
-    def __init__(
-        self, lines: Sequence[RatedLine], weather: Weather, settings: RatingSettings, source: WeatherSettings
-    ) -> None:
-        self.lines, self.weather, self._settings, self._source = lines, weather, settings, source
-        self._spans = span_arrays(lines, settings, source.wind_height_m)
+    """`members` has the stations of each ensemble member: usually one set, which is empty without weather."""
 
-    def rate(self, steps: Steps, notes: Notes) -> Ratings:
-        least_a, limiting, felt, complete = least_ampacities(self._spans, self.weather.samples)
-        factor = self._settings.safety_factor * np.array([line.branch.derating for line in self.lines])
-        equipment_a = np.array([line.equipment_limit_a for line in self.lines])
-        conductor_a = least_a * np.maximum(factor, np.finfo(float).tiny)
-        fallback_a = np.array([line.design_a if np.isinf(line.static_a) else line.static_a for line in self.lines])
-        # The spans that do have weather can only lower a fallback.
-        falls_back = ~complete & (fallback_a <= conductor_a)
-        limiting[falls_back], felt[falls_back] = -1, np.nan
-        names = np.array([rated.span.name for line in self.lines for rated in line.spans] + [None], dtype=object)
-        self._note_method(notes)
-        self._warn_of_fallbacks(steps, complete, notes)
-        self._warn_of_extremes(least_a, notes)
-        return Ratings(
-            steps=steps,
-            lines=[line.branch for line in self.lines],
-            dynamic_a=np.minimum(np.where(falls_back, fallback_a, conductor_a), equipment_a),
-            limited_by=_LIMITED_BY[np.where(complete, equipment_a < conductor_a, 2)],
-            span=names[limiting],
-            felt=felt,
-        )
+    def __init__(
+        self,
+        inputs: LineInputs,
+        members: Sequence[Sequence[Station]],
+        source: WeatherSettings,
+        steps: Steps,
+        notes: Notes,
+    ) -> None:
+        self.inputs, self.members, self.source, self.steps = inputs, members, source, steps
+        self.settings = inputs.settings
+        if "seasonal" in (self.settings.kind, self.settings.static) and not steps.is_dated:
+            raise InputError("Seasonal ratings need a date. Set horizon.start.")
+        self.lines = rated_lines(inputs, members[0], notes)
+        self.spans = span_arrays(self.lines, self.settings, source)
+        self._weathers = [weather_on(stations, steps, notes) for stations in members]
+        self.weather = self._weathers[0]
+        for weather in self._weathers:
+            note_doubts(weather, notes)
+
+    @cached_property
+    def static_a(self) -> Floats:
+        """By step and line: the limits of the static scenario."""
+        if self.settings.static == "grid":
+            return np.tile(self._each("static_a"), (len(self.steps), 1))
+        by_month = {
+            month: [least_rating_a(n.branch, n.spans, weather, self.settings.method) for n in self.lines]
+            for month in set(self.steps.starts.month)
+            for weather in [self.settings.weather_of_month(month)]
+        }
+        return np.minimum([by_month[month] for month in self.steps.starts.month], self._each("equipment_limit_a"))
 
     def thermometer(self, step: int) -> LineThermometer:
-        return LineThermometer([line.branch.id for line in self.lines], self._spans, self.weather.samples[step])
+        return LineThermometer([line.branch.id for line in self.lines], self.spans, self.weather.samples[step])
 
-    def _note_method(self, notes: Notes) -> None:
-        farthest_km = max(
-            (r.span.distance_km for n in self.lines for r in n.spans if r.span.station != NO_STATION), default=0
+    def least(self, notes: Notes, emergency: Emergency = NO_EMERGENCY) -> Least:
+        """The conductors' own ratings, before any margin."""
+        is_periodic = self.settings.fast_wind == "transient" and self.weather.samples.shape[2] > 1
+        loop = least_emergency if emergency.seconds else least_periodic if is_periodic else least_steady
+        if self.settings.follows_weather:
+            spans = self.spans if self.settings.kind == "dynamic" else self._in_fixed_wind(self.settings.design_weather)
+            each = [loop(spans, weather.samples, emergency) for weather in self._weathers]
+            return member_at_risk(each, self.settings.risk_percent, notes)
+        return self._seasonal(emergency)
+
+    def rate(self, notes: Notes, margins: Mapping[str, LeadMargins] | None = None) -> Ratings:
+        settings, static_a = self.settings, self.static_a
+        least = self.least(notes) if settings.kind != "static" else self._static()
+        factor = self._factors(least, margins)
+        remarks.note_method(self, notes)
+        remarks.warn_of_fallbacks(self, least.is_complete, np.isnan(factor) & least.is_complete, notes)
+        remarks.warn_of_extremes(self, least.current_a, notes)
+        is_complete = least.is_complete & ~np.isnan(factor)
+        conductor_a = least.current_a * np.maximum(np.nan_to_num(factor, nan=1.0), np.finfo(float).tiny)
+        fallback_a = np.where(np.isinf(static_a), self._each("design_a"), static_a)
+        # The spans that do have weather can only lower a fallback.
+        falls_back = ~is_complete & (fallback_a <= conductor_a)
+        cap_a = (
+            np.full_like(static_a, np.inf)
+            if settings.max_gain_percent is None
+            else static_a * (1 + settings.max_gain_percent / 100)
         )
-        reach = f", up to {farthest_km:.0f} km away" if farthest_km >= 1 else ""
-        notes.assume(
-            f"Ratings are steady-state (CIGRE TB 601), with a safety factor of {self._settings.safety_factor:g}. Each "
-            f"span takes the mean weather of its nearest station{reach}. Shelter, lulls and sag are not allowed for."
-        )
-        if (self._spans.wind_factor != 1).any():
-            notes.assume(
-                f"Wind is moved from {self._source.wind_height_m:g} m to the conductor's height by the log law over "
-                f"open terrain (roughness {OPEN_TERRAIN_ROUGHNESS_M} m), which can overstate it on calm nights."
+        equipment_a = np.broadcast_to(self._each("equipment_limit_a"), static_a.shape)
+        raw_a = np.minimum.reduce([np.where(falls_back, fallback_a, conductor_a), cap_a, equipment_a])
+        dynamic_a = stabilised_a(raw_a, self.steps, settings) if settings.stabilise else raw_a
+        reasons = [least.is_by_sag, np.full(raw_a.shape, settings.kind == "static"), cap_a < conductor_a]
+        reasons += [equipment_a < np.minimum(conductor_a, cap_a), ~is_complete]
+        names = np.array([each.span.name for line in self.lines for each in line.spans] + [None], dtype=object)
+
+        def emergency_a(minutes: float) -> Floats:
+            """It keeps the share of the conductor's rating that the margins left of the steady one."""
+            initial_a = np.nan_to_num(least.current_a, posinf=0) * settings.emergency_preload_percent / 100
+            short_a = self.least(
+                notes, Emergency(60.0 * minutes, float(settings.emergency_temperature_c or math.nan), initial_a)
             )
+            with np.errstate(invalid="ignore", divide="ignore"):
+                kept = np.where(raw_a > 0, dynamic_a / raw_a, 1) * factor
+                allowed_a = np.minimum(short_a.current_a * kept, np.minimum(cap_a, equipment_a))
+            return np.where(is_complete, np.maximum(allowed_a, dynamic_a), dynamic_a)
 
-    def _warn_of_fallbacks(self, steps: Steps, complete: Flags, notes: Notes) -> None:
-        gaps_km = [
-            max((r.span.distance_km for r in n.spans if r.span.station == NO_STATION), default=0) for n in self.lines
-        ]
-        too_far = np.array(gaps_km) > 0
-        ids = np.array([line.branch.id for line in self.lines], dtype=object)
-        notes.warn_of(
-            "line",
-            ids[too_far],
-            f"up to {max(gaps_km, default=0):.0f} km from the nearest weather station, so the static rating stays, "
-            f"marked fallback. Add a station, or raise weather.max_distance_km from {self._source.max_distance_km:g}.",
+        return Ratings(
+            steps=self.steps,
+            lines=[line.branch for line in self.lines],
+            static_a=static_a,
+            dynamic_a=dynamic_a,
+            raw_a=raw_a,
+            limited_by=_LIMITED_BY[np.select(reasons[::-1], range(len(reasons), 0, -1))],
+            span=names[np.where(falls_back, -1, least.span)],
+            felt=np.where(falls_back[..., None], np.nan, least.felt),
+            emergency_a={minutes: emergency_a(minutes) for minutes in settings.emergency_minutes},
         )
-        gaps = ~complete & ~too_far
-        if (gap_steps := np.flatnonzero(gaps.any(axis=1))).size:
-            notes.warn_of(
-                "line",
-                ids[gaps.any(axis=0)],
-                f"no weather in {counted(len(gap_steps), 'step')}, first at {show_time(steps.starts[gap_steps[0]])}. "
-                "There the static rating stays, marked fallback.",
+
+    def _each(self, figure: str) -> Floats:
+        return np.array([getattr(line, figure) for line in self.lines], dtype=float)
+
+    def _factors(self, least: Least, margins: Mapping[str, LeadMargins] | None) -> Floats:
+        """By step and line. NaN where past forecasts say nothing of this lead time."""
+        settings = self.settings
+        factor = np.full(
+            least.current_a.shape, settings.safety_factor * (settings.gust_factor if settings.kind == "dynamic" else 1)
+        )
+        if settings.kind != "static":
+            factor *= [line.branch.derating for line in self.lines]
+        if margins is not None:
+            for index, line in enumerate(self.lines):
+                factor[:, index] *= margins[line.branch.id].at(least.felt[:, index, FELT.index("lead_h")])
+        return factor
+
+    def _in_fixed_wind(self, weather: DesignWeather) -> SpanArrays:
+        fixed = float(weather.wind_speed_m_s), float(weather.attack_angle_deg), float(weather.irradiance_w_m2)
+        return self.spans._replace(fixed=fixed)
+
+    def _static(self) -> Least:
+        shape = self.static_a.shape
+        flags = np.zeros(shape, dtype=bool)
+        return Least(self.static_a, np.full(shape, -1), np.full((*shape, len(FELT)), np.nan), flags, ~flags)
+
+    def _seasonal(self, emergency: Emergency) -> Least:
+        """Each month is rated once, as one endless day at one station that every span takes."""
+        loop = least_emergency if emergency.seconds else least_steady
+        months, first, of_step = np.unique(self.steps.starts.month, return_index=True, return_inverse=True)
+        zeros = np.zeros_like(self.spans.latitude)
+        rated = []
+        for month, step in zip(months, first, strict=True):
+            weather = self.settings.weather_of_month(month)
+            sample = np.full((1, 1, 1, SECONDS + 1), np.nan)
+            sample[..., [AIR, DAY_OF_YEAR, UTC_HOUR, SECONDS]] = weather.air_temperature_c, 1, 12, 86_400
+            spans = self._in_fixed_wind(weather)._replace(
+                station=zeros.astype(np.int64), latitude=zeros, longitude=zeros, air_offset_k=zeros
             )
-        unrated = np.isinf([line.static_a for line in self.lines]) & ~complete.all(axis=0)
-        notes.warn_of("line", ids[unrated], "no static rating, so the fallback is the rating in the design weather.")
-
-    def _warn_of_extremes(self, least_a: Floats, notes: Notes) -> None:
-        notes.warn_of(
-            "line",
-            (line.branch.id for line, least in zip(self.lines, least_a.min(axis=0), strict=True) if least == 0),
-            "rated 0 A in some steps, where air and sun alone bring the conductor to its temperature limit.",
-        )
-        notes.warn_of(
-            "line",
-            (n.branch.id for n in self.lines if min(n.design_a, n.equipment_limit_a) > _DOUBTFUL_RATIO * n.static_a),
-            f"even in the design weather the conductor carries over {_DOUBTFUL_RATIO:g} times the static rating. If "
-            "other equipment sets that rating, give equipment_limit_a; else check the conductor and the bundle.",
-        )
+            rated.append(loop(spans, sample, emergency._replace(initial_a=emergency.initial_a[step : step + 1])))
+        return Least(*(np.concatenate(parts)[of_step] for parts in zip(*rated, strict=True)))

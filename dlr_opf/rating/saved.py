@@ -1,18 +1,21 @@
 """Ratings that were worked out before, by this program or another."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dlr_opf.grid.elements import Grid
-from dlr_opf.grid.line_table import LINE
+from dlr_opf.grid.line_table import LINE, LineData
+from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.errors import counted
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import read_stamps
 from dlr_opf.inputs.steps import Period, Steps, overlap, period_of
 from dlr_opf.inputs.tables import TIME, Column, Source, Table, read_table
-from dlr_opf.rating.ratings import FELT, Ratings
+from dlr_opf.rating.kernel import FELT
+from dlr_opf.rating.ratings import Ratings
 
 COLUMNS = (
     TIME,
@@ -20,62 +23,93 @@ COLUMNS = (
     Column("dynamic_a", need="heading", low=0),
     Column("limited_by", "text"),
     Column("span", "text"),
-    *(Column(name) for name in ("static_a", "dynamic_mva", *FELT)),
+    *(Column(name) for name in ("static_a", "dynamic_mva", "raw_a", *FELT)),
 )
 
 
 @dataclass(frozen=True)
-class SavedRatings:
-    table: Table  # with its stamps in UTC
+class LineSeries:
+    """A table with a row for each time and line. Its stamps are in UTC."""
+
+    table: Table
 
     def period(self, step_minutes: int) -> Period:
         return period_of(pd.DatetimeIndex(self.table.frame["time"].unique()).sort_values(), step_minutes)
 
-    def on(self, steps: Steps, grid: Grid, notes: Notes) -> Ratings:
-        """Each step takes the lowest rating that falls in it. Where one is missing, the static rating counts."""
+    def on(self, steps: Steps, lines: list[str], column: str, sign: int) -> tuple[pd.DataFrame, Flags]:
+        """For each step and line in turn, the row with the least `sign` x `column`; and by both, if one is missing."""
         frame = self.table.frame
-        listed = set(frame["line"])
-        lines = [line for line in grid.branches.values() if line.id in listed]
         rows = frame.assign(row=np.arange(len(frame))).pivot(index="time", columns="line", values="row")
         found = overlap(rows.index, steps)
         # Row -1 is an empty one, for what the table lacks.
-        frame = pd.concat([frame, frame.iloc[:0].reindex([-1])])
-        row = rows[[line.id for line in lines]].fillna(-1).to_numpy(dtype=int)[found.record]
+        frame = frame.reindex([*frame.index, -1])
+        row = rows.reindex(columns=lines).fillna(-1).to_numpy(dtype=int)[found.record]
         row[found.length_ns.sum(axis=1) == 0] = -1
-        given_a = frame["dynamic_a"].to_numpy()[row]
-        missing = np.isnan(given_a).any(axis=1) | ~found.covered[:, None]
-        given_a = np.nan_to_num(given_a, nan=np.inf)
-        static_a = np.array([line.rating_mva / line.mva_per_a for line in lines])
-        falls_back = missing & (static_a <= given_a.min(axis=1))
-        row = np.where(falls_back, -1, np.take_along_axis(row, given_a.argmin(axis=1)[:, None], axis=1)[:, 0])
-        texts = {
-            key: frame[key].where(frame[key].fillna("") != "", None).to_numpy()[row] for key in ("limited_by", "span")
-        }
-        limited_by = np.where(missing, "fallback", texts["limited_by"])
-        fallbacks = limited_by == "fallback"
-        notes.warn_of(
-            "line",
-            (line.id for line, has_gap in zip(lines, fallbacks.any(axis=0), strict=True) if has_gap),
-            f"{self.table.name} has no dynamic rating in {counted(fallbacks.any(axis=1).sum(), 'step')}. "
-            "There the static rating stays, marked fallback.",
-        )
-        return Ratings(
-            steps=steps,
-            lines=lines,
-            dynamic_a=np.where(falls_back, static_a, given_a.min(axis=1)),
-            limited_by=limited_by,
-            span=texts["span"],
-            felt=frame[list(FELT)].to_numpy()[row],
-        )
+        values = sign * frame[column].to_numpy()[row]
+        chosen = np.take_along_axis(row, np.nan_to_num(values, nan=np.inf).argmin(axis=1)[:, None], axis=1)
+        return frame.iloc[chosen.ravel()], np.isnan(values).any(axis=1) | ~found.covered[:, None]
 
 
-def read_saved_ratings(source: Source, grid: Grid, notes: Notes) -> SavedRatings:
-    table = read_table(source, "ratings", COLUMNS, notes).with_ids("line", grid.branches, unique=False)
+def read_line_series(
+    source: Source, label: str, columns: tuple[Column, ...], grid: Grid | None, notes: Notes
+) -> LineSeries:
+    table = read_table(source, label, columns, notes)
+    table = table.with_ids("line", grid.branches, unique=False) if grid else table
     table = replace(table, frame=table.frame.assign(time=read_stamps(table, None, None)))
     table.refuse_repeats("time", "line")
+    return LineSeries(table)
+
+
+def read_saved_ratings(source: Source, grid: Grid, notes: Notes) -> LineSeries:
+    series = read_line_series(source, "ratings", COLUMNS, grid, notes)
+    table = series.table
     for row, name in table.frame["line"].drop_duplicates().items():
         if not grid.branches[name].is_line:
             raise table.error(row, f'"{name}" is not a line, and only lines take a rating in amperes. Remove its rows.')
         if np.isnan(grid.branches[name].voltage_kv):
             raise table.error(row, f'line "{name}" has no voltage in the grid file. Give its voltage_kv in grid.lines.')
-    return SavedRatings(table)
+    return series
+
+
+def saved_on(
+    saved: LineSeries,
+    steps: Steps,
+    grid: Grid,
+    data: Mapping[str, LineData],
+    seasonal_a: Mapping[str, Floats],
+    notes: Notes,
+) -> Ratings:
+    """Each step takes the lowest rating that falls in it. Where one is missing, the static rating counts."""
+    listed = set(saved.table.frame["line"])
+    lines = [line for line in grid.branches.values() if line.id in listed]
+    rows, missing = saved.on(steps, [line.id for line in lines], "dynamic_a", 1)
+    shape = missing.shape
+    static_a = np.empty(shape)
+    for index, line in enumerate(lines):
+        static_a[:, index] = seasonal_a.get(line.id, line.rating_mva / line.mva_per_a)
+    given_a = rows["dynamic_a"].fillna(np.inf).to_numpy().reshape(shape)
+    reason = rows["limited_by"].fillna("").replace("", "given").to_numpy().reshape(shape)
+    # A saved fallback was some earlier static rating, so today's counts too.
+    is_fallback = missing | (reason == "fallback")
+    given_a = np.where(is_fallback, np.minimum(given_a, static_a), given_a)
+    equipment_a = np.array([data.get(line.id, LineData()).equipment_limit_a for line in lines])
+    name = saved.table.name
+    notes.assume(f"{name} is used as it is, up to each equipment limit. The margins under [rating] are not applied.")
+    notes.warn_of("cable", (line.id for line in lines if line.kind == "cable"), f"takes its rating from {name}.")
+    notes.warn_of(
+        "line",
+        (line.id for line, has_gap in zip(lines, is_fallback.any(axis=0), strict=True) if has_gap),
+        f"{name} has no dynamic rating in {counted(is_fallback.any(axis=1).sum(), 'step')}. "
+        "There the static rating stays, marked fallback.",
+    )
+    dynamic_a = np.minimum(given_a, equipment_a)
+    return Ratings(
+        steps=steps,
+        lines=lines,
+        static_a=static_a,
+        dynamic_a=dynamic_a,
+        raw_a=np.fmax(rows["raw_a"].to_numpy().reshape(shape), dynamic_a),
+        limited_by=np.where(is_fallback, "fallback", np.where(equipment_a < given_a, "equipment", reason)),
+        span=rows["span"].where(rows["span"].fillna("") != "", None).to_numpy().reshape(shape),
+        felt=rows[list(FELT)].to_numpy().reshape(*shape, len(FELT)),
+    )

@@ -8,10 +8,11 @@ from itertools import groupby
 import numpy as np
 
 from dlr_opf.grid.elements import Branch, Grid
-from dlr_opf.grid.geodesy import Places, cut_straight
+from dlr_opf.grid.geodesy import Places, cut_straight, distance_km
 from dlr_opf.grid.line_table import CONDUCTOR, LINE, named_conductor
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.tables import ELEVATION, LATITUDE, LONGITUDE, Column, Source, read_table, required
+from dlr_opf.rating.clearance import SAG_COLUMNS, Hanging, read_hangings
 from dlr_opf.thermal.catalogue import Catalogue
 from dlr_opf.thermal.conductor import Conductor
 from dlr_opf.weather.station import Station
@@ -24,6 +25,12 @@ COLUMNS = (
     Column("azimuth_deg", low=-360, high=360),
     ELEVATION,
     Column("height_m", low=1, high=300),
+    Column("inclination_deg", low=0, high=80),
+    Column("roughness_m", low=1e-4, high=3),
+    Column("displacement_m", low=0, high=40),
+    Column("shelter", low=0, high=1),
+    Column("length_m", low=5, high=6000),
+    *SAG_COLUMNS,
     CONDUCTOR,
 )
 NO_STATION = -1
@@ -40,10 +47,15 @@ class Span:
     azimuth_deg: float = math.nan
     elevation_m: float = math.nan
     height_m: float = math.nan
+    inclination_deg: float = 0.0
+    roughness_m: float = math.nan
+    displacement_m: float = math.nan
+    shelter: float = math.nan
+    length_m: float = math.nan
+    hanging: Hanging | None = None
     conductor: Conductor | None = None
     station: int = NO_STATION
     distance_km: float = 0.0  # to the nearest station
-    weight: float = 1.0  # in proportion to its length
 
 
 def read_spans(source: Source, grid: Grid, catalogue: Catalogue, notes: Notes) -> dict[str, list[Span]]:
@@ -52,10 +64,11 @@ def read_spans(source: Source, grid: Grid, catalogue: Catalogue, notes: Notes) -
     table = replace(table, frame=table.frame.assign(span=table.frame["span"].mask(table.frame["span"] == "", numbers)))
     table.refuse_repeats("line", "span")
     spans: dict[str, list[Span]] = {}
+    hangings = read_hangings(table)
     for row, cells in table.rows():
-        figures = {key: value for key, value in cells.items() if key not in ("line", "span", "conductor")}
-        conductor = named_conductor(table, row, cells, catalogue)
-        spans.setdefault(cells["line"], []).append(Span(name=cells["span"], conductor=conductor, **figures))
+        figures = {key: value for key, value in cells.items() if key in Span.__dataclass_fields__}
+        figures |= {"conductor": named_conductor(table, row, cells, catalogue), "hanging": hangings.get(row)}
+        spans.setdefault(cells["line"], []).append(Span(name=cells["span"], **figures))
     return spans
 
 
@@ -85,6 +98,7 @@ class Surveyor:
         stations, km = self._places.nearest(latitude, longitude)
         reach = list(map(self._within_reach, stations.tolist(), km.tolist()))
         spans: list[Span] = []
+        length_km = distance_km(*ends[0], *ends[-1])
         for reached, group in groupby(range(len(km)), key=reach.__getitem__):
             pieces = list(group)
             middle = pieces[len(pieces) // 2]
@@ -96,7 +110,7 @@ class Surveyor:
                     azimuth_deg=bearing_deg[middle],
                     station=reached,
                     distance_km=km[pieces].max(),
-                    weight=len(pieces),
+                    length_m=max(1.0, 1000 * length_km * len(pieces) / len(km)),
                 )
             )
         return spans
@@ -106,7 +120,7 @@ class Surveyor:
         return [
             Span(name=station.name, latitude=station.latitude, longitude=station.longitude, station=index)
             for index, station in enumerate(self._stations)
-        ]
+        ] or [Span(name="1", latitude=math.nan, longitude=math.nan)]
 
-    def _within_reach(self, station: int, distance_km: float) -> int:
-        return station if distance_km <= self._max_distance_km else NO_STATION
+    def _within_reach(self, station: int, away_km: float) -> int:
+        return station if away_km <= self._max_distance_km else NO_STATION

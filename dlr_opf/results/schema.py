@@ -7,20 +7,38 @@ import pyarrow as pa
 
 _TYPES = {
     "time": pa.timestamp("ns", tz="UTC"),
-    "iterations": pa.int64(),
+    **dict.fromkeys(("iterations", "rank", "count"), pa.int64()),
     "conductor_is_assumed": pa.bool_(),
 }
 _TEXT = {
-    *("scenario", "status", "start", "message", "limited_by", "kind", "element", "unit"),
+    *(
+        "scenario",
+        "status",
+        "start",
+        "message",
+        "limited_by",
+        "kind",
+        "element",
+        "unit",
+        "state",
+        "provider",
+        "quantity",
+    ),
     *("line", "span", "station", "conductor", "bus", "from_bus", "to_bus", "branch", "generator", "shunt", "link"),
 }
 _FLOWS = "p_from_mw q_from_mvar p_to_mw q_to_mvar"
 _COLUMNS = {
     "lines": "line from_bus to_bus voltage_kv static_a design_a max_temperature_c equipment_limit_a",
-    "spans": "line span latitude longitude azimuth_deg elevation_m height_m conductor conductor_is_assumed "
-    "conductor_multiple station station_distance_km",
+    "spans": "line span latitude longitude azimuth_deg elevation_m height_m length_m conductor conductor_is_assumed "
+    "conductor_multiple station station_distance_km wind_factor sag_temperature_c limiting_percent",
     "ratings": "time line static_a dynamic_a dynamic_mva limited_by span "
-    "air_temperature_c wind_speed_m_s attack_angle_deg irradiance_w_m2",
+    "air_temperature_c wind_speed_m_s attack_angle_deg irradiance_w_m2 wind_direction_deg lead_h raw_a",
+    "emergency_ratings": "time line minutes emergency_a emergency_mva",
+    "critical_spans": "line span rank limiting_percent peak_loading_percent over_rated_percent "
+    "greatest_over_rating_percent",
+    "monitoring": "time line state published_a newer_a current_a conductor_temperature_c minutes_to_limit "
+    "published_temperature_c published_minutes_over",
+    "comparisons": "provider quantity line lead_h count bias mae rmse over_rated_percent mean_over_a greatest_over_a",
     "steps": "time scenario status objective active_losses_mw reactive_losses_mvar curtailed_mw "
     "redispatch_up_mw redispatch_down_mw discrete_gap_percent start iterations message",
     "buses": "time scenario bus vm_pu va_deg shadow_price reactive_shadow_price",

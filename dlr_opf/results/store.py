@@ -7,6 +7,7 @@
 A run fills `unfinished` and takes the folder's place only when it is done, so a stopped run costs no earlier results.
 """
 
+import errno
 import json
 import os
 import shutil
@@ -86,9 +87,8 @@ def _writing_to(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = error.strerror or error
-        raise InputError(
-            f"{folder}: results cannot be written ({reason}). Free space, or choose another folder."
-        ) from None
+        cure = "Free some space, or choose" if error.errno == errno.ENOSPC else "Choose"
+        raise InputError(f"{folder}: results cannot be written ({reason}). {cure} another folder.") from None
 
 
 def _refuse_to_overwrite(folder: Path, manifest: dict[str, Any], *, overwrite: bool) -> None:

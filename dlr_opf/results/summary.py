@@ -1,10 +1,11 @@
 """The findings of a run, from its tables alone, as plain values."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+
+from dlr_opf.results.findings import Read, rating_findings
 
 CONGESTED_PERCENT = 99.9
 _OVER_PERCENT = 100.1
@@ -19,13 +20,11 @@ _ENERGIES = {
     "redispatch_down_mw": "redispatch_down_mwh",
 }
 
-Read = Callable[[str, list[str] | None], pd.DataFrame]
-
 
 def summarise(manifest: dict[str, Any], read: Read) -> dict[str, Any]:
     step_h = manifest["horizon"]["step_minutes"] / 60
     steps = read("steps", None)
-    ratings = read("ratings", ["time", "line", "static_a", "dynamic_a", "limited_by"])
+    ratings = read("ratings", ["time", "line", "static_a", "dynamic_a", "raw_a", "limited_by"])
     ratings["ratio"] = ratings["dynamic_a"] / ratings["static_a"].where(ratings["static_a"] > 0)
     columns = ["time", "scenario", "branch", "loading_percent", "current_percent", "conductor_temperature_c"]
     branches = read("branches", columns)
@@ -62,6 +61,8 @@ def summarise(manifest: dict[str, Any], read: Read) -> dict[str, Any]:
             "by_step": _by_step(ratings, steps, congested)
             if manifest["horizon"]["steps"] <= _MOST_LISTED_STEPS
             else [],
+            "unserved_load_mw": manifest.get("unserved_load_mw", 0),
+            **rating_findings(manifest["command"], ratings, read),
             "assumptions": manifest["assumptions"],
             "warnings": manifest["warnings"],
         }

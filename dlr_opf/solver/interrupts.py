@@ -1,7 +1,8 @@
-"""Ctrl-C during a call into CasADi."""
+"""Ctrl-C during a call into a solver."""
 
 import io
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
@@ -9,8 +10,11 @@ from types import FrameType
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    """CasADi catches what a signal handler raises and reports a failed solve, which would be retried. Raise it anew."""
+def interruptible(*, at_once: bool = True) -> Iterator[None]:
+    """CasADi catches what a signal handler raises and reports a failed solve, which would be retried. Raise it anew.
+
+    Without `at_once` the call is finished first.
+    """
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
@@ -22,12 +26,13 @@ def interruptible() -> Iterator[None]:
             handler(number, frame)
         except BaseException as error:
             raised.append(error)
-            raise
+            if at_once:
+                raise
 
     signal.signal(signal.SIGINT, remembering)
     try:
         # It also prints C++ diagnostics, of this and of things that the solver's status tells better.
-        with redirect_stderr(io.StringIO()):
+        with redirect_stderr(io.StringIO() if at_once else sys.stderr):
             yield
     finally:
         signal.signal(signal.SIGINT, handler)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from dlr_opf.inputs.errors import counted, named
+from dlr_opf.studies.jobs import Place, as_study
 from dlr_opf.studies.manifest import horizon_of
 from dlr_opf.studies.preparation import Prepared, prepare
-from dlr_opf.studies.runs import Place, as_study
 from dlr_opf.studies.study import Study
 
 
@@ -26,15 +26,18 @@ def _understood(prepared: Prepared) -> dict[str, str]:
     assert problem
     free = len(grid.generators) - len(problem.renewable) - len(problem.scheduled)
     settings = problem.settings
+    stations = rater.weather.stations if rater else ()
     spans = sum(len(line.spans) for line in rater.lines) if rater else 0
     return {
         "grid": f"{grid.name}: {grid.describe()} in service",
         "horizon": f"{counted(len(steps), 'step')} of {steps.minutes} min, {steps.period}"
         if steps.is_dated
         else "one step",
-        "weather": named("station", (each.name for each in rater.weather.stations)) if rater else "none",
+        "weather": named("station", (each.name for each in stations)) if stations else "none",
         "ratings": (
-            f"dynamic for {counted(len(rater.lines), 'line')}, on {counted(spans, 'span')}" if rater else "static only"
+            f"{rater.settings.kind} for {counted(len(rater.lines), 'line')}, on {counted(spans, 'span')}"
+            if rater and prepared.ratings
+            else "static only"
         ),
         "generators": f"{free} free, {len(problem.scheduled)} scheduled, {len(problem.renewable)} renewable",
         "opf": (

@@ -31,9 +31,15 @@ class ChunkMaker:
         rater, ratings = self._prepared.rater, self._prepared.ratings
         chunk: Chunk = {}
         if rater and steps.start == 0:
-            chunk |= {"lines": typed("lines", line_columns(rater)), "spans": typed("spans", span_columns(rater))}
+            chunk |= {
+                "lines": typed("lines", line_columns(rater)),
+                "spans": typed("spans", span_columns(rater, None if ratings is self._prepared.saved else ratings)),
+            }
         if ratings:
-            chunk["ratings"] = typed("ratings", ratings.columns(slice(steps.start, steps.stop)))
+            part = slice(steps.start, steps.stop)
+            chunk["ratings"] = typed("ratings", ratings.columns(part))
+            if short := [typed("emergency_ratings", ratings.emergency_columns(part, m)) for m in ratings.emergency_a]:
+                chunk["emergency_ratings"] = pa.concat_tables(short)
         if not self._scenarios:
             self._on_step(len(steps))
             return chunk
@@ -54,7 +60,7 @@ class ChunkMaker:
         thermometer = prepared.rater.thermometer(step) if prepared.rater else None
         time = pa.array(prepared.steps.starts[step : step + 1])[0]
         for scenario in self._scenarios:
-            limits_mva = prepared.ratings.limits_mva(step) if scenario == "dynamic" and prepared.ratings else {}
+            limits_mva = prepared.limits_mva(scenario, step)
             solution = self._stepper.solve(replace(conditions, limit_mva=limits_mva), scenario, thermometer)
             for table, columns in columns_by_table(solution).items():
                 rows = len(next(iter(columns.values())))

@@ -42,6 +42,14 @@ def steps_of(
     return Steps(pd.date_range(start, periods=round(count), freq=step, unit="ns"), horizon.step_minutes)
 
 
+def steps_within(steps: Steps, covered: Mapping[str, Period]) -> Steps:
+    """Those that every input covers; all of them if there are none such."""
+    starts = steps.starts
+    for period in covered.values():
+        starts = starts[(starts >= period.start) & (starts + pd.Timedelta(minutes=steps.minutes) <= period.end)]
+    return Steps(starts, steps.minutes) if len(starts) else steps
+
+
 def refuse_steps_outside(steps: Steps, covered: Mapping[str, Period]) -> None:
     for name, period in covered.items():
         if not period.holds(steps.period):

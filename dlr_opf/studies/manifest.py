@@ -12,22 +12,34 @@ import pandas as pd
 from pydantic import BaseModel
 
 from dlr_opf.grid.reading import read_grid
+from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Steps
+from dlr_opf.rating.settings import Season
 from dlr_opf.results.store import FORMAT, FORMAT_VERSION
+from dlr_opf.studies.equipment import critical_table
 from dlr_opf.studies.preparation import Prepared, weather_sources
 from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study, sources
 
 _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pandas", "pyarrow", "pyomo")
 
 
-def manifest_of(command: str, study: Study, prepared: Prepared, saved_ratings: Any) -> dict[str, Any]:
-    given = dict(sources(study)) | ({} if saved_ratings is None else {"ratings": saved_ratings})
-    inputs = [
-        {"key": key, "source": _plain(source), "sha256": _digest(source)}
-        for key, value in given.items()
-        for source in (weather_sources(study) if key == "weather.files" else [value])
-    ]
+def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any) -> dict[str, Any]:
+    """`others` are the inputs that the command names beside the study."""
+    given = []
+    for key, value in (*sources(study), *others.items()):
+        if isinstance(value, tuple):
+            given += [(key, source) for source in weather_sources(study, key.removeprefix("weather."))]
+        elif value is not None:
+            given.append((key, critical_table(value) if key == "grid.critical_spans" else value))
     settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields}
+    manifest = manifest_of(command, settings, given, prepared.steps, prepared.notes)
+    return manifest | {"unserved_load_mw": prepared.unserved_load_mw}
+
+
+def manifest_of(
+    command: str, settings: dict[str, Any], given: list[tuple[str, Any]], steps: Steps, notes: Notes
+) -> dict[str, Any]:
+    inputs = [{"key": key, "source": _plain(source), "sha256": _digest(source)} for key, source in given]
     # Where the files lie does not make it another run.
     choices = {
         name: {key: value for key, value in section.items() if key not in SOURCE_KEYS.get(name, ())}
@@ -41,12 +53,12 @@ def manifest_of(command: str, study: Study, prepared: Prepared, saved_ratings: A
         "created": datetime.now(UTC).isoformat(),
         "complete": True,
         "fingerprint": hashlib.sha256(json.dumps(identity).encode()).hexdigest(),
-        "horizon": horizon_of(prepared.steps),
+        "horizon": horizon_of(steps),
         "settings": settings,
         "inputs": inputs,
         "packages": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
-        "assumptions": prepared.notes.assumptions,
-        "warnings": prepared.notes.warnings,
+        "assumptions": notes.assumptions,
+        "warnings": notes.warnings,
     }
 
 
@@ -60,7 +72,10 @@ def horizon_of(steps: Steps) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
-        return {key: _plain(each) for key, each in value}
+        # What a season leaves out is taken from the design weather, not from its own defaults.
+        return {
+            key: _plain(each) for key, each in value if not isinstance(value, Season) or key in value.model_fields_set
+        }
     if isinstance(value, tuple):
         return [_plain(each) for each in value]
     if isinstance(value, pd.Timestamp):

@@ -1,150 +1,170 @@
 """Read and check all that a study names. Bad input stops here, before anything is solved."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dlr_opf.grid.elements import Grid
-from dlr_opf.grid.equipment_tables import with_bus_places, with_shunt_banks, with_tap_ranges
-from dlr_opf.grid.line_table import LineData, with_line_table, with_line_voltages
-from dlr_opf.grid.reading import read_grid
-from dlr_opf.grid.topology import energised
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.grid.topology import energised, unserved_loads
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.steps import Steps
+from dlr_opf.inputs.steps import Period, Steps
 from dlr_opf.inputs.tables import Source
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.vetting import vet
-from dlr_opf.rating.choice import chosen_lines
-from dlr_opf.rating.lines import LineBuilder
+from dlr_opf.rating.past_errors import margins_from_the_past
 from dlr_opf.rating.rater import Rater
 from dlr_opf.rating.ratings import Ratings
-from dlr_opf.rating.saved import read_saved_ratings
-from dlr_opf.rating.spans import Span, Surveyor, read_spans
-from dlr_opf.studies.horizon import refuse_steps_outside, steps_of
+from dlr_opf.rating.risk import LeadMargins
+from dlr_opf.rating.saved import read_saved_ratings, saved_on
+from dlr_opf.studies.equipment import read_equipment, why_no_line_is_rated
+from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
 from dlr_opf.studies.loading import matching_files
 from dlr_opf.studies.profiles import StepProfiles, read_profiles
 from dlr_opf.studies.study import Study
-from dlr_opf.thermal.catalogue import bundled_catalogue
-from dlr_opf.weather.on_steps import covered_period, weather_on
+from dlr_opf.weather.forecasts import members
+from dlr_opf.weather.on_steps import covered_period
 from dlr_opf.weather.reading import read_stations
-from dlr_opf.weather.station import Station
+from dlr_opf.weather.station import LEAD_NAME, Station
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prepared:
-    """`rater` is None without weather. `problem` and `profiles` are None if nothing is to be solved."""
+    """`rater` is None if no line has a heat balance. `problem` and `profiles` are None if nothing is to be solved."""
 
     grid: Grid
     steps: Steps
     notes: Notes
+    unserved_load_mw: float
     rater: Rater | None
     ratings: Ratings | None
+    saved: Ratings | None
+    seasonal_a: Mapping[str, Floats]  # by line and step, where these replace the grid's static ratings
     problem: Problem | None = None
     profiles: StepProfiles | None = None
 
+    def limits_mva(self, scenario: str, step: int) -> dict[str, float]:
+        limits_a = {line: by_step[step] for line, by_step in self.seasonal_a.items()}
+        if scenario == "dynamic":
+            assert self.ratings and self.problem
+            minutes = self.problem.settings.emergency_minutes
+            currents_a = self.ratings.emergency_a[minutes] if minutes else self.ratings.dynamic_a
+            limits_a |= {
+                line.id: each for line, each in zip(self.ratings.lines, currents_a[step].tolist(), strict=True)
+            }
+        return {line: limit_a * self.grid.branches[line].mva_per_a for line, limit_a in limits_a.items()}
 
-@dataclass(frozen=True)
-class _Equipment:
-    grid: Grid
-    lines: dict[str, LineData]
-    spans: dict[str, list[Span]]
 
-
-def weather_sources(study: Study) -> list[Source]:
-    patterns = [each for each in study.weather.files if isinstance(each, Path)]
-    files = dict.fromkeys(file for pattern in patterns for file in matching_files(pattern))
+def weather_sources(study: Study, key: str = "files") -> list[Source]:
+    given = getattr(study.weather, key)
+    files = dict.fromkeys(file for each in given if isinstance(each, Path) for file in matching_files(each))
     # A wildcard may catch the station table too.
     files.pop(study.weather.stations if isinstance(study.weather.stations, Path) else Path(), None)
-    return [*files, *(each for each in study.weather.files if not isinstance(each, Path))]
+    return [*files, *(each for each in given if not isinstance(each, Path))]
 
 
 def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Source | None = None) -> Prepared:
+    """To rate beside saved ratings is to monitor them: the horizon then shrinks to what they and the weather cover."""
     notes = Notes()
-    equipment = _read_equipment(study, notes)
-    whole, minutes = equipment.grid, study.horizon.step_minutes
-    stations = read_stations(weather_sources(study), study.weather, notes)
-    needs_profiles = to_solve or study.horizon.start is None or study.horizon.hours is None
-    profiles = read_profiles(study.profiles, whole, notes) if needs_profiles else {}
-    saved = None if saved_ratings is None else read_saved_ratings(saved_ratings, whole, notes)
+    is_monitoring = to_rate and saved_ratings is not None
+    equipment = read_equipment(study, notes)
+    whole, minutes, settings = equipment.grid, study.horizon.step_minutes, study.rating
+    weathers = members(_stations(study, "files", notes))
+    stations = weathers[0]
+    sets_the_horizon = not is_monitoring and (study.horizon.start is None or study.horizon.hours is None)
+    profiles = read_profiles(study.profiles, whole, notes) if to_solve or sets_the_horizon else {}
+    series = None if saved_ratings is None else read_saved_ratings(saved_ratings, whole, notes)
 
     covered = {profile.name: profile.period(minutes) for profile in profiles.values()}
-    binding = dict(covered) if to_solve else {}
-    if saved:
-        binding[saved.table.name] = saved.period(minutes)
+    binding: dict[str, Period] = dict(covered) if to_solve else {}
+    if series:
+        binding[series.table.name] = series.period(minutes)
     if stations and (period := covered_period(stations, minutes)):
         binding[f"The weather in {stations[0].source}" + (" and the rest" if len(stations) > 1 else "")] = period
     offset = next((station.standard_offset for station in stations if station.standard_offset is not None), None)
     steps = steps_of(study.horizon, covered | binding, offset, notes)
+    steps = steps_within(steps, binding) if is_monitoring else steps
     refuse_steps_outside(steps, binding)
 
-    dispatched = [
+    dispatched = {
         unit for key in ("available_p_mw", "scheduled_p_mw") if key in profiles for unit in profiles[key].values
-    ]
-    grid = energised(whole, notes, switched_on=set(dispatched))
-    rater = _rater(study, equipment, grid, stations, steps, notes) if stations else None
-    ratings = saved.on(steps, grid, notes) if saved else rater.rate(steps, notes) if rater and to_rate else None
-    if not to_solve:
-        return Prepared(grid=grid, steps=steps, notes=notes, rater=rater, ratings=ratings)
-
-    if study.opf.resistance == "temperature" and rater is None:
-        raise InputError('opf.resistance = "temperature" needs weather. Give weather.files, or set it to "fixed".')
-    step_profiles = StepProfiles(profiles, steps, grid, notes)
-    problem = Problem(
+    }
+    grid = energised(whole, notes, switched_on=dispatched)
+    can_rate = bool(stations) or not settings.follows_weather
+    rater = ratings = None
+    if can_rate or settings.static == "seasonal":
+        rater = Rater(equipment.line_inputs(study, grid, notes), weathers, study.weather, steps, notes)
+        if not rater.lines:
+            notes.warn(f"No line gets a dynamic rating. {why_no_line_is_rated(rater.inputs)}")
+    if rater and can_rate and to_rate:
+        ratings = rater.rate(notes, _margins(study, rater, notes, may_be_measured=is_monitoring))
+    seasonal_a = {}
+    if rater and settings.static == "seasonal":
+        seasonal_a = {line.branch.id: rater.static_a[:, at] for at, line in enumerate(rater.lines)}
+        notes.assume("The static scenario has the seasonal ratings in place of the grid's, on the rated lines.")
+    saved = saved_on(series, steps, grid, equipment.lines, seasonal_a, notes) if series else None
+    prepared = Prepared(
         grid=grid,
-        settings=study.opf,
-        renewable=tuple(step_profiles.available_p_mw),
-        scheduled=tuple(step_profiles.scheduled_p_mw),
-        rated=tuple(line.id for line in ratings.lines) if ratings else (),
-        heated=tuple(n.branch.id for n in rater.lines) if rater and study.opf.resistance == "temperature" else (),
+        steps=steps,
+        notes=notes,
+        unserved_load_mw=sum(load.p_mw for load in unserved_loads(whole, grid)),
+        rater=rater,
+        ratings=ratings or saved,
+        saved=saved,
+        seasonal_a=seasonal_a,
     )
-    vet(problem, notes)
-    return Prepared(
-        grid=grid, steps=steps, notes=notes, rater=rater, ratings=ratings, problem=problem, profiles=step_profiles
-    )
+    return _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes)) if to_solve else prepared
 
 
-def _read_equipment(study: Study, notes: Notes) -> _Equipment:
-    files = study.grid
-    grid = read_grid(files.file)
-    notes.take(grid.notes)
-    for source, amend in (
-        (files.buses, with_bus_places),
-        (files.taps, with_tap_ranges),
-        (files.shunts, with_shunt_banks),
-    ):
-        grid = grid if source is None else amend(grid, source, notes)
-    catalogue = (
-        bundled_catalogue() if files.conductors is None else bundled_catalogue().extended(files.conductors, notes)
-    )
-    grid, lines = (grid, {}) if files.lines is None else with_line_table(grid, files.lines, catalogue, notes)
-    grid = with_line_voltages(grid, notes)
-    branches = grid.branches
-    notes.warn_of(
-        "line",
-        (
-            n
-            for n, data in lines.items()
-            if data.equipment_limit_a < 0.999 * branches[n].rating_mva / branches[n].mva_per_a
-        ),
-        "equipment_limit_a is below the static rating. It caps only dynamic ratings, so lower static_a too.",
-    )
-    return _Equipment(grid, lines, {} if files.spans is None else read_spans(files.spans, grid, catalogue, notes))
+def _stations(study: Study, key: str, notes: Notes) -> list[Station]:
+    # One issue time for the weather says nothing of earlier forecasts.
+    source = study.weather if key == "files" else study.weather.model_copy(update={"issued": None})
+    return read_stations(weather_sources(study, key), source, notes, needs_wind=study.rating.kind == "dynamic")
 
 
-def _rater(
-    study: Study, equipment: _Equipment, grid: Grid, stations: Sequence[Station], steps: Steps, notes: Notes
-) -> Rater:
-    builder = LineBuilder(Surveyor(grid, stations, study.weather.max_distance_km), stations, study.rating)
-    chosen = chosen_lines(equipment.grid, grid, study.rating, notes)
-    lines = builder.build_all(chosen, equipment.lines, equipment.spans, notes)
-    if not lines:
-        is_unrated = chosen and all(math.isinf(line.rating_mva) for line in chosen)
-        cure = (
-            "Give each a static_a or a conductor in grid.lines"
-            if is_unrated
-            else "Check the choice of lines under [rating]"
+def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool) -> dict[str, LeadMargins] | None:
+    has_past = [bool(study.weather.past_forecasts), bool(study.weather.past_measurements)]
+    is_ensemble = len(rater.members) > 1
+    if study.rating.risk_percent is None:
+        if any(has_past):
+            notes.warn("Past forecasts and measurements are not used, because rating.risk_percent is not set.")
+        return None
+    if is_ensemble and not any(has_past):
+        return None
+    if may_be_measured and not is_ensemble and all(s.records[LEAD_NAME].isna().all() for s in rater.weather.stations):
+        notes.assume("The newer weather has no issue time, so it counts as measured and gets no margin for risk.")
+        return None
+    if is_ensemble or not all(has_past):
+        raise InputError(
+            "rating.risk_percent needs one of two things: ensemble members, in a column `member` of the weather; or "
+            "both weather.past_forecasts and weather.past_measurements."
         )
-        notes.warn(f"No line gets a dynamic rating. {cure}.")
-    return Rater(lines, weather_on(stations, steps, notes), study.rating, study.weather)
+    past = (_stations(study, key, notes) for key in ("past_forecasts", "past_measurements"))
+    return margins_from_the_past(rater, *past, notes=notes)
+
+
+def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> Prepared:
+    rater, ratings, settings = prepared.rater, prepared.ratings, study.opf
+    heated: tuple[str, ...] = ()
+    if settings.resistance == "temperature":
+        if not (rater and rater.weather.stations):
+            raise InputError('opf.resistance = "temperature" needs weather. Give weather.files, or set it to "fixed".')
+        heated = tuple(line.branch.id for line in rater.lines)
+    if ratings and (minutes := settings.emergency_minutes):
+        if minutes not in ratings.emergency_a:
+            raise InputError(
+                f"opf.emergency_minutes is {minutes:g}, but this run has emergency ratings for "
+                f"{listed(ratings.emergency_a) or 'no duration'}. Add it to rating.emergency_minutes, and use run."
+            )
+        prepared.notes.warn(f"The dynamic scenario has emergency ratings, which hold for {minutes:g} minutes only.")
+    problem = Problem(
+        grid=prepared.grid,
+        settings=settings,
+        renewable=tuple(profiles.available_p_mw),
+        scheduled=tuple(profiles.scheduled_p_mw),
+        rated=(*prepared.seasonal_a, *(line.id for line in (ratings.lines if ratings else ()))),
+        heated=heated,
+    )
+    vet(problem, prepared.notes)
+    return replace(prepared, problem=problem, profiles=profiles)

@@ -1,42 +1,27 @@
 """A study: the sections of its file, checked. No data is read until it is run."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date, datetime
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import Field, PlainValidator, field_validator
 
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.reading import is_pandapower_net
-from dlr_opf.inputs.settings import Section, TableSource, ZoneName, as_source, validated
+from dlr_opf.inputs.settings import Moment, Section, TableSource, ZoneName, as_source, validated
 from dlr_opf.opf.settings import OpfSettings
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.weather.settings import WeatherSettings
 
 PROFILE_KEYS = ("load_p_mw", "load_q_mvar", "load_factor", "available_p_mw", "scheduled_p_mw")
 SOURCE_KEYS = {
-    "grid": ("file", "buses", "lines", "spans", "conductors", "taps", "shunts"),
-    "weather": ("files", "stations"),
+    "grid": ("file", "buses", "lines", "spans", "conductors", "taps", "shunts", "critical_spans"),
+    "weather": ("files", "stations", "past_forecasts", "past_measurements"),
     "profiles": PROFILE_KEYS,
 }
 
 
 def _grid_source(value: Any) -> Any:
     return value if isinstance(value, Grid) or is_pandapower_net(value) else as_source(value)
-
-
-def _start(value: Any) -> pd.Timestamp:
-    example = "Write it as 2026-01-27T00:00Z, or with an offset: 2026-01-27T00:00+01:00."
-    try:
-        moment = value if isinstance(value, date) else datetime.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError(f'"{value}" is not a date and time. {example}') from None
-    if getattr(moment, "tzinfo", None) is None:
-        raise ValueError(f'"{value}" has no time zone. {example}')
-    if not 1800 <= moment.year <= 2150:
-        raise ValueError(f"the year {moment.year} is out of range. {example}")
-    return pd.Timestamp(moment).tz_convert("UTC").as_unit("ns")
 
 
 class GridSettings(Section):
@@ -47,6 +32,7 @@ class GridSettings(Section):
     conductors: TableSource | None = None
     taps: TableSource | None = None
     shunts: TableSource | None = None
+    critical_spans: TableSource | None = None
 
 
 class ProfileSettings(Section):
@@ -59,9 +45,14 @@ class ProfileSettings(Section):
 
 
 class HorizonSettings(Section):
-    start: Annotated[Any, PlainValidator(_start)] | None = None
+    start: Moment | None = None
     hours: float | None = Field(None, gt=0, le=100 * 8784)
     step_minutes: int = Field(60, ge=1, le=1440)
+
+
+class CriticalSettings(Section):
+    spans: int = Field(1, ge=1)
+    loading_percent: float = Field(90, ge=0, le=100)
 
 
 class Sections(Section):
@@ -71,6 +62,7 @@ class Sections(Section):
     horizon: HorizonSettings = HorizonSettings()
     rating: RatingSettings = RatingSettings()
     opf: OpfSettings = OpfSettings()
+    critical: CriticalSettings = CriticalSettings()
 
     @field_validator("grid", "weather", mode="before")
     @classmethod
@@ -97,6 +89,7 @@ class Study:
     horizon = property(lambda self: self._sections.horizon)
     rating = property(lambda self: self._sections.rating)
     opf = property(lambda self: self._sections.opf)
+    critical = property(lambda self: self._sections.critical)
 
     def __repr__(self) -> str:
         return f"<Study with {', '.join(key for key, _ in sources(self))}>"

@@ -1,54 +1,34 @@
-"""The steady heat balance of one sub-conductor: Joule + solar = convection + radiation, in W per metre."""
+"""The heat balance of one sub-conductor: Joule + solar = convection + radiation, in W per metre.
 
-from math import inf, pi, sqrt
-from typing import NamedTuple
+With a radial gradient, the surface cools, the mean temperature sets resistance and sag, and the core is the hottest.
+"""
 
-from dlr_opf.inputs.arrays import Floats
-from dlr_opf.thermal.cigre601 import convective_cooling_w_m, kelvin
+from math import inf, isinf, log, pi, sqrt
+
+from dlr_opf.thermal import cigre207, cigre601, iec61597, ieee738
+from dlr_opf.thermal.cigre601 import kelvin
 from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.records import CIGRE207, CIGRE601, IEC61597, IEEE738, Exposure, Limit, Method, Wire
 
 STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
 # Aluminium has melted by here, and the fits for air stop making sense.
 HOTTEST_C = 700.0
 
 
-class Wire(NamedTuple):
-    """A conductor as plain numbers, for compiled code."""
-
-    diameter_m: float
-    strand_diameter_m: float
-    resistance_0c_ohm_m: float
-    resistance_slope_ohm_m_k: float
-    emissivity: float
-    absorptivity: float
-
-
-class Exposure(NamedTuple):
-    """The weather that a conductor feels, and how it hangs."""
-
-    air_temperature_c: float
-    wind_speed_m_s: float
-    attack_angle_deg: float
-    irradiance_w_m2: float
-    elevation_m: float
-    inclination_deg: float
+@equation
+def resistance_ohm_m(wire: Wire, mean_c: float, current_a: float) -> float:
+    core_loss = min(wire.core_loss_max, wire.core_loss_base + wire.core_loss_per_a * abs(current_a))
+    return (wire.resistance_0c_ohm_m + wire.resistance_slope_ohm_m_k * mean_c) * core_loss
 
 
 @equation
-def wire_of(row: Floats) -> Wire:
-    return Wire(row[0], row[1], row[2], row[3], row[4], row[5])
+def joule_heating_w_m(wire: Wire, mean_c: float, current_a: float) -> float:
+    return current_a**2 * resistance_ohm_m(wire, mean_c, current_a)
 
 
 @equation
-def folded_angle_deg(angle_deg: float) -> float:
-    """The angle between two undirected lines: 0 is parallel, 90 is across."""
-    turned = abs(angle_deg) % 180
-    return min(turned, 180 - turned)
-
-
-@equation
-def resistance_ohm_m(wire: Wire, temperature_c: float) -> float:
-    return wire.resistance_0c_ohm_m + wire.resistance_slope_ohm_m_k * temperature_c
+def solar_heating_w_m(wire: Wire, irradiance_w_m2: float) -> float:
+    return wire.absorptivity * irradiance_w_m2 * wire.diameter_m
 
 
 @equation
@@ -59,48 +39,89 @@ def radiative_cooling_w_m(wire: Wire, surface_c: float, air_c: float) -> float:
 
 
 @equation
-def solar_heating_w_m(wire: Wire, irradiance_w_m2: float) -> float:
-    return wire.absorptivity * irradiance_w_m2 * wire.diameter_m
+def convective_cooling_w_m(wire: Wire, surface_c: float, exposure: Exposure, method: Method) -> float:
+    if method.model == CIGRE601:
+        return cigre601.convection_w_m(wire, surface_c, exposure, method)
+    if method.model == CIGRE207:
+        return cigre207.convection_w_m(wire, surface_c, exposure, method)
+    if method.model == IEEE738:
+        return ieee738.convection_w_m(wire, surface_c, exposure, method)
+    if method.model == IEC61597:
+        return iec61597.convection_w_m(wire, surface_c, exposure, method)
+    return iec61597.presic_convection_w_m(wire, surface_c, exposure, method)
 
 
 @equation
-def net_cooling_w_m(wire: Wire, surface_c: float, exposure: Exposure) -> float:
+def net_cooling_w_m(wire: Wire, surface_c: float, exposure: Exposure, method: Method) -> float:
     """The Joule heat that the conductor can shed at this temperature."""
-    convection_w_m = convective_cooling_w_m(
-        wire.diameter_m,
-        wire.strand_diameter_m,
-        surface_c,
-        exposure.air_temperature_c,
-        exposure.wind_speed_m_s,
-        exposure.attack_angle_deg,
-        exposure.elevation_m,
-        exposure.inclination_deg,
-    )
     radiation_w_m = radiative_cooling_w_m(wire, surface_c, exposure.air_temperature_c)
-    return convection_w_m + radiation_w_m - solar_heating_w_m(wire, exposure.irradiance_w_m2)
+    solar_w_m = solar_heating_w_m(wire, exposure.irradiance_w_m2)
+    return convective_cooling_w_m(wire, surface_c, exposure, method) + radiation_w_m - solar_w_m
 
 
 @equation
-def steady_ampacity_a(wire: Wire, max_temperature_c: float, exposure: Exposure) -> float:
+def half_gradient_k(wire: Wire, mean_c: float, current_a: float, method: Method) -> float:
+    """How far the core lies above the mean, and the surface below it (CIGRE TB 601)."""
+    if isinf(method.radial_conductivity_w_m_k):
+        return 0.0
+    outer_m, core_m = wire.diameter_m, wire.core_diameter_m
+    shape = 0.5 - (core_m**2 / (outer_m**2 - core_m**2) * log(outer_m / core_m) if core_m > 0 else 0.0)
+    return joule_heating_w_m(wire, mean_c, current_a) * shape / (2 * pi * method.radial_conductivity_w_m_k) / 2
+
+
+@equation
+def surplus_w_m(wire: Wire, mean_c: float, current_a: float, exposure: Exposure, method: Method) -> float:
+    """The heat that is gained and not lost."""
+    surface_c = max(-100.0, mean_c - half_gradient_k(wire, mean_c, current_a, method))
+    return joule_heating_w_m(wire, mean_c, current_a) - net_cooling_w_m(wire, surface_c, exposure, method)
+
+
+@equation
+def allowed_mean_c(wire: Wire, limit: Limit, current_a: float, method: Method) -> float:
+    """The highest mean temperature within both limits. The gradient is linear in that temperature."""
+    at_zero_k = half_gradient_k(wire, 0.0, current_a, method)
+    slope = half_gradient_k(wire, 1.0, current_a, method) - at_zero_k
+    return min(limit.mean_c, (limit.core_c - at_zero_k) / (1 + slope))
+
+
+@equation
+def steady_ampacity_a(wire: Wire, limit: Limit, exposure: Exposure, method: Method) -> float:
     """Zero where air and sun alone bring the conductor to its limit."""
-    cooling_w_m = max(0.0, net_cooling_w_m(wire, max_temperature_c, exposure))
-    return sqrt(cooling_w_m / resistance_ohm_m(wire, max_temperature_c))
+    limit_c = min(limit.core_c, limit.mean_c)
+    cooling_w_m = net_cooling_w_m(wire, limit_c, exposure, method) if limit_c > exposure.air_temperature_c else 0.0
+    if cooling_w_m <= 0:
+        return 0.0
+    current_a = sqrt(cooling_w_m / resistance_ohm_m(wire, limit_c, 0.0))
+    for _ in range(8 if wire.core_loss_per_a > 0 else 0):
+        current_a = sqrt(cooling_w_m / resistance_ohm_m(wire, limit_c, current_a))
+    if isinf(method.radial_conductivity_w_m_k):
+        return current_a
+    low_a, high_a = 0.0, current_a
+    while high_a - low_a > 1e-6:
+        middle_a = (low_a + high_a) / 2
+        if surplus_w_m(wire, allowed_mean_c(wire, limit, middle_a, method), middle_a, exposure, method) > 0:
+            high_a = middle_a
+        else:
+            low_a = middle_a
+    return low_a
 
 
 @equation
-def steady_temperature_c(wire: Wire, current_a: float, exposure: Exposure) -> float:
-    """Infinite where the conductor would melt. Bisection, because the convection fits have small jumps."""
-
-    def is_heating(temperature_c: float) -> bool:
-        return current_a**2 * resistance_ohm_m(wire, temperature_c) > net_cooling_w_m(wire, temperature_c, exposure)
-
+def steady_mean_c(wire: Wire, current_a: float, exposure: Exposure, method: Method) -> float:
+    """At most HOTTEST_C. Bisection, because the convection fits have small jumps."""
     low_c, high_c = exposure.air_temperature_c, HOTTEST_C
-    if is_heating(high_c):
-        return inf
+    if surplus_w_m(wire, high_c, current_a, exposure, method) > 0:
+        return high_c
     while high_c - low_c > 1e-7:
         middle_c = (low_c + high_c) / 2
-        if is_heating(middle_c):
+        if surplus_w_m(wire, middle_c, current_a, exposure, method) > 0:
             low_c = middle_c
         else:
             high_c = middle_c
     return low_c
+
+
+@equation
+def core_c(wire: Wire, mean_c: float, current_a: float, method: Method) -> float:
+    """The temperature that is reported: infinite where the conductor would melt."""
+    return inf if mean_c >= HOTTEST_C else mean_c + half_gradient_k(wire, mean_c, current_a, method)

@@ -1,29 +1,26 @@
 """The bundled conductors, and a user's own."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dlr_opf.inputs.errors import InputError, suggestion
+from dlr_opf.inputs.errors import InputError, listed, suggestion
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.tables import Column, Source, read_table
-from dlr_opf.thermal.conductor import Conductor
+from dlr_opf.thermal.conductor import OPTIONAL_RANGES, Conductor
 
 SKIN_FACTOR = 1.0123  # CIGRE TB 207
 ALUMINIUM_RISE_PER_K = 0.00403
 
+_RESISTANCES = ("r_dc20_ohm_km", "r_ac25_ohm_km", "r_ac75_ohm_km")
 COLUMNS = (
     Column("name", "text", "values", aliases=("conductor",)),
     Column("also_called", "text"),
-    Column("diameter_mm", need="values"),
-    Column("strand_diameter_mm", need="values", aliases=("outer_strand_mm",)),
-    Column("r_dc20_ohm_km"),
-    Column("r_ac25_ohm_km"),
-    Column("r_ac75_ohm_km"),
-    Column("emissivity"),
-    Column("absorptivity"),
+    Column("strand_diameter_mm", aliases=("outer_strand_mm",)),
+    *map(Column, ("diameter_mm", *_RESISTANCES, "emissivity", "absorptivity")),
+    *(Column(name, aliases=(name.replace("aluminium", "al"),)) for name in OPTIONAL_RANGES),
 )
 
 
@@ -32,23 +29,34 @@ class Catalogue:
     by_name: dict[str, Conductor]
 
     def find(self, name: str) -> Conductor:
-        """Letter case, spaces and hyphens do not matter. A later entry hides an earlier one."""
-        for known, found in reversed(self.by_name.items()):
-            if _key(known) == _key(name):
-                return found
+        """Letter case, spaces and hyphens do not matter."""
+        if found := self._match(name):
+            return found
         raise InputError(f'no conductor "{name}". {suggestion(name, self.by_name)} Add your own under grid.conductors.')
 
     def extended(self, source: Source, notes: Notes) -> "Catalogue":
-        own = _read(source, notes)
-        hidden = {_key(name) for name in own}
-        replaced = [name for name in self.by_name if _key(name) in hidden]
-        notes.assume_of("conductor", replaced, "grid.conductors replaces the catalogue's figures.")
-        return Catalogue({name: found for name, found in self.by_name.items() if name not in replaced} | own)
+        """A row with a diameter is a conductor of its own. One without adds to the conductor of that name."""
+        table = read_table(source, "grid.conductors", COLUMNS, notes)
+        table.refuse_repeats("name")
+        own: dict[str, Conductor] = {}
+        for row, cells in table.rows():
+            try:
+                entry = _conductor(cells, None if "diameter_mm" in cells else self._match(cells["name"]))
+            except InputError as error:
+                raise table.error(row, str(error)) from None
+            own |= {cells[key]: entry for key in ("name", "also_called") if key in cells}
+        hidden = [found for name in own if (found := self._match(name))]
+        notes.assume_of("conductor", (each.name for each in hidden), "grid.conductors changes the catalogue's figures.")
+        second_names = {name: own[key] for key in own for name, old in self.by_name.items() if old is self._match(key)}
+        return Catalogue(self.by_name | second_names | own)
+
+    def _match(self, name: str) -> Conductor | None:
+        return next((found for known, found in self.by_name.items() if _key(known) == _key(name)), None)
 
 
 @cache
 def bundled_catalogue() -> Catalogue:
-    return Catalogue(_read(Path(__file__).with_name("catalogue.csv"), Notes()))
+    return Catalogue({}).extended(Path(__file__).with_name("catalogue.csv"), Notes())
 
 
 def conductor(name: str) -> Conductor:
@@ -56,22 +64,18 @@ def conductor(name: str) -> Conductor:
     return bundled_catalogue().find(str(name))
 
 
+@cache
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.casefold())
 
 
-def _read(source: Source, notes: Notes) -> dict[str, Conductor]:
-    table = read_table(source, "grid.conductors", COLUMNS, notes)
-    table.refuse_repeats("name")
-    found: dict[str, Conductor] = {}
-    for row, cells in table.rows():
-        given = {key: cells[key] for key in cells if key in Conductor.__dataclass_fields__}
-        try:
-            entry = Conductor(resistance_ohm_per_km=_resistances_ohm_per_km(cells), **given)
-        except InputError as error:
-            raise table.error(row, str(error)) from None
-        found |= {cells[key]: entry for key in ("name", "also_called") if key in cells}
-    return found
+def _conductor(cells: dict[str, Any], base: Conductor | None) -> Conductor:
+    given = {key: cells[key] for key in cells if key in Conductor.__dataclass_fields__}
+    if base is None and (missing := [key for key in ("diameter_mm", "strand_diameter_mm") if key not in cells]):
+        raise InputError(f'"{cells["name"]}" is a new conductor, and lacks {listed(missing)}. Fill that in.')
+    if base is None or any(key in cells for key in _RESISTANCES):
+        given["resistance_ohm_per_km"] = _resistances_ohm_per_km(cells)
+    return Conductor(**given) if base is None else replace(base, **given)
 
 
 def _resistances_ohm_per_km(cells: dict[str, Any]) -> dict[float, float]:

@@ -3,6 +3,7 @@
 from math import cos, pi, radians, sin
 
 from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.records import Exposure, Method, Wire
 
 GRAVITY_M_S2 = 9.807
 AIR_HEAT_CAPACITY_J_KG_K = 1005.0
@@ -104,22 +105,13 @@ def inclination_factor(inclination_deg: float, roughness: float) -> float:
 
 
 @equation
-def convective_cooling_w_m(
-    diameter_m: float,
-    strand_diameter_m: float,
-    surface_c: float,
-    air_c: float,
-    wind_speed_m_s: float,
-    attack_angle_deg: float,
-    elevation_m: float,
-    inclination_deg: float,
-) -> float:
+def convection_w_m(wire: Wire, surface_c: float, exposure: Exposure, method: Method) -> float:
     """The greater of forced and natural convection. Negative where the air is the warmer."""
-    film_c, rise_k = (surface_c + air_c) / 2, surface_c - air_c
-    viscosity_m2_s = kinematic_viscosity_m2_s(film_c, elevation_m)
-    roughness = surface_roughness(diameter_m, strand_diameter_m)
-    reynolds = reynolds_number(wind_speed_m_s, diameter_m, viscosity_m2_s)
-    rayleigh = grashof_number(diameter_m, rise_k, film_c, viscosity_m2_s) * prandtl_number(film_c)
-    forced = crosswind_nusselt(reynolds, roughness) * attack_factor(attack_angle_deg, roughness)
-    natural = natural_nusselt(rayleigh) * inclination_factor(inclination_deg, roughness)
+    film_c, rise_k = (surface_c + exposure.air_temperature_c) / 2, surface_c - exposure.air_temperature_c
+    viscosity_m2_s = kinematic_viscosity_m2_s(film_c, exposure.elevation_m)
+    roughness = surface_roughness(wire.diameter_m, wire.strand_diameter_m)
+    reynolds = min(method.max_reynolds, reynolds_number(exposure.wind_speed_m_s, wire.diameter_m, viscosity_m2_s))
+    rayleigh = grashof_number(wire.diameter_m, rise_k, film_c, viscosity_m2_s) * prandtl_number(film_c)
+    forced = crosswind_nusselt(reynolds, roughness) * attack_factor(exposure.attack_angle_deg, roughness)
+    natural = natural_nusselt(rayleigh) * inclination_factor(exposure.inclination_deg, roughness)
     return pi * air_conductivity_w_m_k(film_c) * rise_k * max(forced, natural)

@@ -10,7 +10,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_EQUATIONS = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_FOLDERS = [Path(__file__).parents[1] / name for name in ("thermal", "weather", "rating")]
+_EQUATIONS = hashlib.sha256(b"".join(path.read_bytes() for each in _FOLDERS for path in sorted(each.glob("*.py"))))
 
 
 def equation(function: Function) -> Function:
@@ -22,6 +23,6 @@ def kernel(function: Function) -> Function:
     # Numba watches only the kernel's own file. With this in the cache's name, a changed equation is noticed too.
     function.__qualname__ += f"_{_EQUATIONS.hexdigest()[:12]}"
     try:
-        return cast(Function, numba.njit(cache=True)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:  # No folder can be written to.
-        return cast(Function, numba.njit(function))
+        return cast(Function, numba.njit(nogil=True)(function))

@@ -1,11 +1,21 @@
 """Where the sun stands, and how much of it reaches a conductor."""
 
-from math import cos, isnan, pi, radians, sin, sqrt
+from math import asin, cos, degrees, isnan, pi, radians, sin, sqrt
 from typing import NamedTuple
 
 from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.records import CIGRE207, IEEE738
 
 SOLAR_CONSTANT_W_M2 = 1367.0
+# Polynomials in the sun's altitude in degrees, highest power first.
+_IEEE_CLEAR = (-4.07608e-9, 1.94318e-6, -3.61118e-4, 3.46921e-2, -1.9220, 63.8044, -42.2391)
+_IEEE_INDUSTRIAL = (1.3236e-8, -4.3446e-6, 5.4654e-4, -3.1658e-2, 6.6138e-1, 14.2110, 53.1821)
+
+
+class Sky(NamedTuple):
+    albedo: float
+    clearness: float
+    is_industrial: bool
 
 
 class Sun(NamedTuple):
@@ -35,13 +45,31 @@ def sun_position(day_of_year: float, solar_time_h: float, latitude_deg: float) -
 
 
 @equation
-def clear_sky_w_m2(sun: Sun, elevation_m: float, clearness: float) -> tuple[float, float]:
-    """Direct normal and diffuse horizontal irradiance (CIGRE TB 601)."""
-    if sun.up <= 0:
-        return 0.0, 0.0
+def clear_beam_w_m2(sun: Sun, elevation_m: float, clearness: float) -> float:
+    """Direct normal irradiance (CIGRE TB 601)."""
     sea_level_w_m2 = clearness * 1280 * sun.up / (sun.up + 0.314)
-    beam_w_m2 = max(0.0, sea_level_w_m2 + 1.4e-4 * elevation_m * (SOLAR_CONSTANT_W_M2 - sea_level_w_m2))
-    return beam_w_m2, max(0.0, 430.5 - 0.3288 * beam_w_m2) * sun.up
+    return max(0.0, sea_level_w_m2 + 1.4e-4 * elevation_m * (SOLAR_CONSTANT_W_M2 - sea_level_w_m2))
+
+
+@equation
+def clear_sky_w_m2(model: int, sky: Sky, sun: Sun, azimuth_deg: float, elevation_m: float) -> float:
+    """The irradiance on a conductor, by each standard's own sky. Models that have none take TB 601's."""
+    if sun.up <= 0:
+        return 0.0
+    if model == IEEE738:
+        altitude_deg, beam_w_m2 = degrees(asin(min(1.0, sun.up))), 0.0
+        for coefficient in _IEEE_INDUSTRIAL if sky.is_industrial else _IEEE_CLEAR:
+            beam_w_m2 = beam_w_m2 * altitude_deg + coefficient
+        thin_air = 1 + 1.148e-4 * elevation_m - 1.108e-8 * elevation_m**2
+        return conductor_irradiance_w_m2(max(0.0, beam_w_m2) * thin_air, 0.0, sun, azimuth_deg, 0.0)
+    if model == CIGRE207:
+        beam_w_m2 = clear_beam_w_m2(sun, elevation_m, 1.0)
+        diffuse_w_m2 = max(0.0, 570 - 0.47 * beam_w_m2) * sun.up**1.2
+        direct_w_m2 = conductor_irradiance_w_m2(beam_w_m2, 0.0, sun, azimuth_deg, sky.albedo)
+        return direct_w_m2 + diffuse_w_m2 * pi / 2 * (1 + sky.albedo)
+    beam_w_m2 = clear_beam_w_m2(sun, elevation_m, sky.clearness)
+    diffuse_w_m2 = max(0.0, 430.5 - 0.3288 * beam_w_m2) * sun.up
+    return conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, azimuth_deg, sky.albedo)
 
 
 @equation

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from dlr_opf.inputs.tables import Column
-from dlr_opf.thermal.steady import AIR_RANGE_C, WIND_RANGE_M_S
+from dlr_opf.thermal.arguments import AIR_RANGE_C, WIND_RANGE_M_S
 
 _GAP = "Leave the cell empty for a missing value."
 
@@ -30,11 +30,12 @@ QUANTITIES = (
     _irradiance("diffuse_horizontal_w_m2"),
 )
 QUANTITY_NAMES = [column.name for column in QUANTITIES]
+LEAD_NAME = "lead_h"  # from a forecast's issue to the record; NaN if that is not known
 
 
 @dataclass(frozen=True)
 class Station:
-    """`records` has a column per quantity, and rising UTC stamps that mark the start of each record.
+    """`records` has a column per quantity and for the lead time. Its UTC stamps rise, and mark each start.
 
     A typical year has `standard_offset`, and its records are stamped in local standard time in the year 2000.
     """
@@ -46,6 +47,7 @@ class Station:
     elevation_m: float
     records: pd.DataFrame
     standard_offset: pd.Timedelta | None = None
+    member: str = ""
 
     def laid_on(self, first_year: int, last_year: int) -> "Station":
         """A typical year, repeated on these years. Where it has no 29 February, that repeats the 28th."""

@@ -12,7 +12,7 @@ from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.numbers import decimal_mark, to_numbers
 from dlr_opf.inputs.tables import ELEVATION, LATITUDE, LONGITUDE, Column, Table, required, typed_table
-from dlr_opf.weather.station import QUANTITIES, QUANTITY_NAMES, Station
+from dlr_opf.weather.station import LEAD_NAME, QUANTITIES, QUANTITY_NAMES, Station
 
 _PLACE = (
     Column("station", "text"),
@@ -112,6 +112,8 @@ def _station(place: Table, clock: Table, start_minutes: pd.Series, values: Table
         latitude=where["latitude"],
         longitude=where["longitude"],
         elevation_m=where["elevation_m"],
-        records=values.frame[QUANTITY_NAMES].set_axis(pd.DatetimeIndex(stamps)).sort_index(),
+        records=values.frame.reindex(columns=[*QUANTITY_NAMES, LEAD_NAME])
+        .set_axis(pd.DatetimeIndex(stamps))
+        .sort_index(),
         standard_offset=pd.Timedelta(hours=where["utc_offset_h"]),
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -92,7 +93,7 @@ def test_an_infeasible_step_gives_status_3_and_its_reason():
     done = command("opf", case([bus(1, 3), bus(2, p=150)], branches=[branch(1, 2, 100)]))
     assert done.exit_code == 3
     assert "static: No feasible point found. Branch 1 is" in done.stderr
-    assert "Left out of every total: 1 step" in done.stdout
+    assert "Left out of the OPF totals: 1 step" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -159,3 +160,51 @@ def test_ctrl_c_stops_a_run(delay_s):
     assert (process.returncode, output, errors.splitlines()[-1]) == (130, "", "Error: Stopped.")
     assert "Traceback" not in errors
     assert set(dlr_opf.load_results("out").steps.status) == {"optimal"}
+
+
+def test_load_that_is_not_served_is_in_the_summary():
+    assert "Not served: 7 MW" in command("opf", case([bus(1, 3), bus(2, p=100), bus(3, p=7)])).stdout
+
+
+def test_ampacity_sets_the_models_side_by_side():
+    weather_flags = "--air-temperature-c 40 --wind-speed-m-s 0.61 --attack-angle-deg 60 --irradiance-w-m2 1210"
+    words = f"ampacity drake --conductors own.csv --max-temperature-c 100 {weather_flags} --model all".split()
+    table(name="Drake", diameter_mm=28.1, strand_diameter_mm=4.4, r_ac25_ohm_km=0.07283, r_ac75_ohm_km=0.08688).to_csv(
+        "own.csv", index=False
+    )
+    models = json.loads(command(*words, "--json").stdout)["models"]
+    assert len(models) == 5
+    assert (models["cigre601"]["ampacity_a"], models["cigre601"]["convection_w_m"]) == pytest.approx(
+        (976, 77.6), rel=1.5e-3
+    )
+    assert re.search(r"Ampacity, A +977( +\d+){4}\n", command(*words).stdout)
+    assert "needs aluminium_mass_kg_m" in command(*words, "--current-a", 500, "--minutes", 15).stderr
+
+
+def test_gusts_from_samples_and_from_a_simulation():
+    weather(25, step="min", latitude=None, longitude=None).to_csv("mast.csv", index=False)
+    steady = json.loads(command("gusts", "Condor", "--samples", "mast.csv", "--azimuth-deg", 0, "--json").stdout)
+    assert (steady["windows"], steady["minimum"]) == (2, pytest.approx(1))
+    assert re.search(r"Median +0\.8[67]\d\nPublished +0\.862", command("gusts", "Condor", "--windows", 500).stdout)
+
+
+def test_critical_monitor_and_compare():
+    weather(4).to_csv("forecast.csv", index=False)
+    weather(2, wind_speed_m_s=0.3).to_csv("measured.csv", index=False)
+    study = (case([bus(1, 3), bus(2, p=190)], branches=[branch(1, 2, x=0.02)]), "--weather")
+    assert re.search(r"\n1 +mast +9\d\.\d +100\.0 +0\.0", command("critical", *study, "forecast.csv").stdout)
+    command("run", *study, "forecast.csv", "--out", "published")
+    watched = command("monitor", *study, "measured.csv", "--against", "published", "--out", "now")
+    assert re.search(r"Over-rated .*\n1 +06-21 00:00 ", watched.stdout)
+    assert re.search(r"Wind, m/s +1\.7 +1\.7 +1\.7", command("compare", "published", "now").stdout)
+    assert (
+        json.loads(command("compare", "published", "now", "--json").stdout)["comparisons"][0]["over_rated_percent"]
+        == 100
+    )
+
+
+@pytest.mark.parametrize("name", [each.callback.__name__ for each in app.registered_commands])
+def test_each_help_has_an_example_whose_flags_exist(name):
+    options, example = command(name, "--help").stdout.split("Example:")
+    assert example.split()[:2] == ["dlr-opf", name]
+    assert all(flag in options for flag in re.findall(r"--[\w-]+", example))

@@ -80,7 +80,9 @@ def test_parquet_with_the_time_as_its_index(unit):
         (CLEAN.replace("Évora", '"Évora', 1).encode(), "row 2: a quotation mark"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged"),
         (b"PAR1 not really", "not a readable Parquet"),
-        (b"PK\x03\x04\x00\x00\x08\x00binary\x00stuff", "not a text file"),
+        (b"\x03\x04\x00\x00\x08\x00binary\x00stuff", "not a text file"),
+        (b"\x89HDF\r\n", "not read. Give a TMY3 or EPW file"),
+        (b"time,temperature_2m,wind_speed_10m", "not a weather format"),
     ],
 )
 def test_a_broken_file_is_named_with_its_row(content, message):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import dlr_opf
@@ -49,6 +51,21 @@ def test_an_implausible_conductor_is_refused(change, message):
     sound = dict(diameter_mm=28.1, strand_diameter_mm=4.4, resistance_ohm_per_km={25: 0.07, 75: 0.08})
     with pytest.raises(dlr_opf.InputError, match=message):
         dlr_opf.Conductor(**sound | change)
+
+
+def test_a_row_with_no_diameter_adds_to_the_conductor_under_all_its_names():
+    grid = {
+        "conductors": build.table(name="zebra", emissivity=0.3),
+        "lines": build.table(line=1, conductor="429-AL1/56-ST1A"),
+    }
+    felt = dict(air_temperature_c=20, wind_speed_m_s=2, attack_angle_deg=90, irradiance_w_m2=0, elevation_m=10)
+    bright_a = dlr_opf.ampacity(replace(dlr_opf.conductor("Zebra"), emissivity=0.3), max_temperature_c=80, **felt)
+    assert dlr_opf.rate(build.drake_study(grid=grid)).ratings.dynamic_a[0] == pytest.approx(bright_a)
+
+
+def test_a_makers_table_with_further_columns_can_be_used_as_it_is(public_data):
+    study = build.drake_study(grid={"conductors": public_data / "conductors.csv"})
+    assert dlr_opf.rate(study).ratings.dynamic_a[0] == pytest.approx(build.drake_a())
 
 
 def test_a_users_conductor_with_four_times_the_resistance_carries_half_the_current():

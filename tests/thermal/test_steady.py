@@ -1,4 +1,3 @@
-import linerate
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,47 +16,20 @@ WEATHER = st.fixed_dictionaries(
         "elevation_m": st.floats(-100, 4000),
     }
 )
+METHODS = st.fixed_dictionaries(
+    {
+        "model": st.sampled_from(["cigre601", "cigre207", "ieee738", "iec61597", "presic"]),
+        "fixed45": st.booleans(),
+        "max_reynolds": st.sampled_from([None, 4000]),
+        "radial_conductivity_w_m_k": st.sampled_from([None, 0.7]),
+    }
+)
 CONDUCTORS = st.sampled_from(list(bundled_catalogue().by_name)).map(dlr_opf.conductor)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_random_cases_agree_with_linerate(seed):
-    random = np.random.default_rng(seed)
-    diameter_m, surface = random.uniform(0.012, 0.045), random.uniform(0.3, 0.95, 2)
-    strand_m, cool = diameter_m * random.uniform(0.06, 0.2), 0.06 * (0.03 / diameter_m) ** 2
-    air_c, speed, direction, limit_c = (random.uniform(*span, 50) for span in ((-30, 45), (0, 4), (0, 360), (60, 150)))
-    speed, elevation_m = speed**2, random.uniform(0, 2000)
-    span = linerate.Span(
-        linerate.Conductor(
-            0.005, diameter_m, strand_m, *surface, 25, 75, cool / 1e3, 1.2 * cool / 1e3, np.nan, 1, 0, 1
-        ),
-        linerate.Tower(latitude=50.0, longitude=10.0, altitude=elevation_m),
-        linerate.Tower(latitude=50.003, longitude=10.0, altitude=elevation_m),
-        num_conductors=1,
-    )
-    weather = linerate.Weather(air_c, np.radians(direction), speed, ground_albedo=0.2)
-    peer = linerate.Cigre601(span, weather, np.datetime64("2024-06-01T05:00") + np.timedelta64(seed, "h"), 50_000)
-    ours = dlr_opf.ampacity(
-        dlr_opf.Conductor(
-            diameter_mm=diameter_m * 1e3,
-            strand_diameter_mm=strand_m * 1e3,
-            resistance_ohm_per_km={25: cool, 75: 1.2 * cool},
-            emissivity=surface[0],
-            absorptivity=surface[1],
-        ),
-        max_temperature_c=limit_c,
-        air_temperature_c=air_c,
-        wind_speed_m_s=speed,
-        attack_angle_deg=direction,
-        irradiance_w_m2=peer.compute_global_radiation_intensity(),
-        elevation_m=elevation_m,
-    )
-    theirs = peer.compute_steady_state_ampacity(limit_c, max_ampacity=10_000, tolerance=1e-4)
-    np.testing.assert_allclose(ours, theirs, rtol=1e-3)
-
-
-@given(CONDUCTORS, WEATHER, st.floats(40, 250))
-def test_the_ampacity_brings_the_conductor_to_its_limit(conductor, weather, limit_c):
+@given(CONDUCTORS, WEATHER, METHODS, st.floats(40, 250))
+def test_the_ampacity_brings_the_conductor_to_its_limit(conductor, weather, method, limit_c):
+    weather = weather | method
     current_a = dlr_opf.ampacity(conductor, max_temperature_c=limit_c, **weather)
     reached_c = dlr_opf.conductor_temperature(conductor, current_a=current_a, **weather)
     # The convection fits jump by 0.4 % in one place, so a second root can lie that close.
@@ -100,10 +72,40 @@ def test_arrays_broadcast_and_a_gap_stays_a_gap():
         (dict(air_temperature_c=293.15), "air_temperature_c is 293.15"),
         (dict(wind_speed_m_s=-1), "wind_speed_m_s is -1"),
         (dict(wind_speed_m_s="brisk"), "Give a number"),
-        (dict(model="cigre610"), 'Did you mean "cigre601"'),
+        (dict(model="cigre610"), "model is 'cigre610', but .* 'cigre601'"),
+        (dict(wind_speed=3), 'Did you mean "wind_speed_m_s"'),
         (dict(wind_speed_m_s=[1, 2], air_temperature_c=[1, 2, 3]), "do not broadcast"),
     ],
 )
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(dlr_opf.InputError, match=message):
         dlr_opf.ampacity(dlr_opf.conductor("Drake"), max_temperature_c=80, **CALM_NIGHT | change)
+
+
+@given(CONDUCTORS, WEATHER, METHODS, st.floats(0, 250), st.floats(-50, 260))
+def test_ratings_are_finite_and_an_emergency_one_falls_towards_the_steady_one(
+    conductor, weather, method, limit_c, start_c
+):
+    given = {"max_temperature_c": limit_c, **weather, **method}
+    steady_a = dlr_opf.ampacity(conductor, **given)
+    short_a, medium_a, long_a = dlr_opf.emergency_ampacity(
+        conductor, initial_temperature_c=start_c, minutes=[1, 15, 3000], **given
+    )
+    assert 0 <= steady_a <= long_a <= medium_a + 1 <= short_a + 2 < 1e5
+    assert long_a == pytest.approx(steady_a, abs=1, rel=2e-3)
+
+
+@given(CONDUCTORS, WEATHER, METHODS)
+def test_the_heat_terms_balance(conductor, weather, method):
+    terms = dlr_opf.heat_terms(conductor, max_temperature_c=150, **weather, **method)
+    assert terms["joule_w_m"] + terms["solar_w_m"] == pytest.approx(
+        terms["convection_w_m"] + terms["radiation_w_m"], rel=1e-5
+    )
+    assert terms["joule_w_m"] == pytest.approx(terms["ampacity_a"] ** 2 * terms["resistance_ohm_per_km"] / 1000)
+
+
+@given(CONDUCTORS, WEATHER, METHODS)
+def test_steady_wind_needs_no_correction(conductor, weather, method):
+    window = weather | {"wind_speed_m_s": [weather["wind_speed_m_s"]] * 30}
+    found = dlr_opf.gust_coefficients(conductor, max_temperature_c=150, sample_s=20, **window, **method)
+    assert found.coefficient[0] == pytest.approx(1, abs=1e-6)

@@ -1,0 +1,139 @@
+"""What the ratings assume, where they fall back, and what looks wrong."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dlr_opf.inputs.arrays import Flags, Floats
+from dlr_opf.inputs.errors import counted, listed
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.stamps import show_time
+from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.thermal.method import STANDARDS
+
+if TYPE_CHECKING:
+    from dlr_opf.rating.rater import Rater
+
+# A named conductor that the design weather rates this far from the static rating is probably not the real one.
+_DOUBTFUL_RATIO = 1.5
+_LITTLE_HEADROOM_K = 30
+_PLACEHOLDER_A = 10_000
+
+
+def note_method(rater: "Rater", notes: Notes) -> None:
+    settings, spans = rater.settings, [each.span for line in rater.lines for each in line.spans]
+    farthest_km = max((span.distance_km for span in spans if span.station != NO_STATION), default=0)
+    station = "its nearest station" + (f", up to {farthest_km:.0f} km away" if farthest_km >= 1 else "")
+    source = {
+        "dynamic": f"Each span takes the weather of {station}.",
+        "ambient-adjusted": f"Each span takes the air of {station}, the design wind, and by day the design sun.",
+        "seasonal": "Each step takes its season's design weather.",
+    }.get(settings.kind)
+    if source is None:
+        notes.assume('rating.kind is "static", so both scenarios have the same limits.')
+        return
+    is_fast = rater.weather.samples.shape[2] > 1 and settings.follows_weather
+    allowed_for = {
+        "shelter": any(span.shelter < 1 for span in spans) or settings.kind != "dynamic",
+        "lulls": settings.gust_factor < 1 or is_fast or settings.kind != "dynamic",
+        "sag": any(span.hanging for span in spans),
+        "errors in the weather": bool(settings.risk_percent) or not settings.follows_weather,
+    }
+    lacking = [name for name, is_allowed in allowed_for.items() if not is_allowed]
+    notes.assume(
+        f"Ratings follow {STANDARDS[settings.model]}, with a safety factor of {settings.safety_factor:g}. {source}"
+        + (f" Not allowed for: {listed(lacking)}." if lacking else "")
+    )
+    if allowed_for["sag"]:
+        free = (line.branch.id for line in rater.lines if not all(each.span.hanging for each in line.spans))
+        notes.assume_of("line", free, "a span has no sag limit, so its clearance is not checked.")
+    if is_fast:
+        rule = "the lowest of their ratings" if settings.fast_wind == "lowest" else "the current that survives them all"
+        notes.assume(f"Where several weather records fall in one step, the step takes {rule}.")
+    if settings.kind == "dynamic":
+        _note_wind(rater, notes)
+    if settings.emergency_minutes:
+        notes.assume(
+            f"Before an emergency a line carries {settings.emergency_preload_percent:g} % of its conductor's rating. "
+            "If it carries more, the emergency rating is too high."
+        )
+
+
+def _note_wind(rater: "Rater", notes: Notes) -> None:
+    settings = rater.settings
+    if not np.allclose(rater.spans.wind_factor, [each.span.shelter for line in rater.lines for each in line.spans]):
+        notes.assume(
+            f"Wind is moved from {rater.source.wind_height_m:g} m to each span's height and terrain by the log law, "
+            "which can overstate it on calm nights."
+        )
+    if settings.gust_averaging_minutes:
+        notes.assume(
+            f"Ratings are cut to {settings.gust_factor} for lulls, as published for {settings.gust_averaging_minutes}-"
+            "minute means. That is no bound for every site, nor for longer means."
+        )
+    if settings.model in ("iec61597", "presic"):
+        notes.assume(
+            f"{STANDARDS[settings.model]} takes global irradiance as it is, which is too little for a low sun."
+        )
+    if settings.model == "iec61597":
+        notes.assume("IEC TR 61597 ignores the wind's angle, so it rates too high in wind along a line.")
+
+
+def warn_of_fallbacks(rater: "Rater", has_weather: Flags, lacks_margin: Flags, notes: Notes) -> None:
+    if not rater.settings.follows_weather:
+        return
+    lines, steps = rater.lines, rater.steps
+    gaps_km = [max((r.span.distance_km for r in n.spans if r.span.station == NO_STATION), default=0) for n in lines]
+    too_far = np.array(gaps_km) > 0
+    ids = np.array([line.branch.id for line in lines], dtype=object)
+    notes.warn_of(
+        "line",
+        ids[too_far],
+        f"up to {max(gaps_km, default=0):.0f} km from the nearest weather station, so the static rating stays, marked "
+        f"fallback. Add a station, or raise weather.max_distance_km from {rater.source.max_distance_km:g}.",
+    )
+    spacing_min = min(np.diff(each.records.index.asi8).min(initial=10**18) / 6e10 for each in rater.weather.stations)
+    is_coarse = max(60, steps.minutes) < spacing_min <= 1440
+    cure = f" The records lie {spacing_min:.0f} minutes apart: set horizon.step_minutes to that." if is_coarse else ""
+    for gaps, cause, advice in (
+        (~has_weather & ~too_far, "no weather", cure),
+        (lacks_margin, "too few past forecasts of that lead time", " Add to weather.past_forecasts."),
+    ):
+        if (gap_steps := np.flatnonzero(gaps.any(axis=1))).size:
+            when = f"in {counted(len(gap_steps), 'step')}, first at {show_time(steps.starts[gap_steps[0]])}"
+            notes.warn_of(
+                "line",
+                ids[gaps.any(axis=0)],
+                f"{cause} {when}. There the static rating stays, marked fallback.{advice}",
+            )
+    unrated = np.isinf(rater.static_a).any(axis=0) & (~has_weather | lacks_margin).any(axis=0)
+    notes.warn_of("line", ids[unrated], "no static rating, so the fallback is the rating in the design weather.")
+
+
+def warn_of_extremes(rater: "Rater", least_a: Floats, notes: Notes) -> None:
+    lines = rater.lines
+    notes.warn_of(
+        "line",
+        (line.branch.id for line, least in zip(lines, least_a.min(axis=0), strict=True) if least == 0),
+        "rated 0 A in some steps, where air and sun alone bring the conductor to its temperature or sag limit.",
+    )
+    notes.warn_of(
+        "line",
+        (n.branch.id for n in lines if min(n.design_a, n.equipment_limit_a) > _DOUBTFUL_RATIO * n.static_a),
+        f"even in the design weather the conductor carries over {_DOUBTFUL_RATIO:g} times the static rating. If "
+        "other equipment sets that rating, give equipment_limit_a; else check the conductor and the bundle.",
+    )
+    scaled = [line for line in lines if any(each.span.conductor is None for each in line.spans)]
+    design_c = rater.settings.design_weather.air_temperature_c
+    notes.warn_of(
+        "line",
+        (line.branch.id for line in scaled if line.max_temperature_c - design_c < _LITTLE_HEADROOM_K),
+        f"no conductor, and a limit within {_LITTLE_HEADROOM_K} K of the design air. The static rating then implies a "
+        "very thick conductor, so a lower limit RAISES the dynamic rating. Name the conductor, or set the design "
+        "weather that this rating was made for. For a margin, use rating.safety_factor.",
+    )
+    notes.warn_of(
+        "line",
+        (line.branch.id for line in scaled if line.static_a > _PLACEHOLDER_A),
+        f"a static rating above {_PLACEHOLDER_A} A is likely a placeholder, and then so is the dynamic one.",
+    )

@@ -1,0 +1,77 @@
+"""The lines' temperatures through the steps, at given currents."""
+
+from math import ceil, inf, isnan, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather, limit_of
+from dlr_opf.thermal.balance import allowed_mean_c, core_c, steady_mean_c
+from dlr_opf.thermal.compiling import equation, kernel
+from dlr_opf.thermal.records import wire_of
+from dlr_opf.thermal.transient import advanced_c, seconds_to_limit, time_constant_s
+from dlr_opf.weather.on_steps import SECONDS
+
+_TICK_S = 30
+_OVER_K = 0.01
+
+
+class Replay(NamedTuple):
+    """By step and line, for the worst span. NaN where the current or any span's weather is unknown."""
+
+    peak_c: Floats
+    minutes_over: Floats
+    minutes_to_limit: Floats  # from the step's start; its last weather and its current then hold for ever
+
+
+@kernel
+def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floats) -> Replay:
+    """Where there is no step before, a line starts at `first_c`, or if that is NaN at its steady state."""
+    found = Replay(np.full(currents_a.shape, -inf), np.zeros(currents_a.shape), np.full(currents_a.shape, inf))
+    for line in range(currents_a.shape[1]):
+        for span in range(spans.first[line], spans.first[line + 1]):
+            mean_c = nan
+            for step in range(len(currents_a)):
+                if (
+                    isnan(currents_a[step, line])
+                    or not has_weather(spans, span, samples[step])
+                    or spans.multiple[span] == 0
+                ):
+                    mean_c = peak_c = over_s = left_s = nan
+                else:
+                    one_a = currents_a[step, line] / spans.multiple[span]
+                    start_c = first_c[step, line] if isnan(mean_c) else mean_c
+                    mean_c, peak_c, over_s, left_s = _through(
+                        spans, span, samples[step, spans.station[span]], one_a, start_c
+                    )
+                found.peak_c[step, line] = np.maximum(found.peak_c[step, line], peak_c)
+                found.minutes_over[step, line] = np.maximum(found.minutes_over[step, line], over_s / 60)
+                found.minutes_to_limit[step, line] = np.minimum(found.minutes_to_limit[step, line], left_s / 60)
+    return found
+
+
+@equation
+def _through(
+    spans: SpanArrays, span: int, samples: Floats, current_a: float, mean_c: float
+) -> tuple[float, float, float, float]:
+    """One span in one step: its last mean temperature, its peak, the seconds over its limit, and those until it."""
+    wire, limit, method = wire_of(spans.wire[span]), limit_of(spans, span), spans.method
+    allowed_c = allowed_mean_c(wire, limit, current_a, method)
+    exposure = felt_by(spans, span, samples[0])
+    if isnan(mean_c):
+        mean_c = steady_mean_c(wire, current_a, exposure, method)
+    peak_c, over_s, passed_s, left_s = mean_c, 0.0, 0.0, inf
+    for sample in samples:
+        if sample[SECONDS] == 0:
+            continue
+        exposure = felt_by(spans, span, sample)
+        if left_s > passed_s:
+            left_s = passed_s + seconds_to_limit(wire, limit, mean_c, current_a, exposure, method)
+        tau_s, ticks = time_constant_s(wire, exposure, method), ceil(sample[SECONDS] / _TICK_S)
+        for _ in range(ticks):
+            mean_c = advanced_c(wire, mean_c, current_a, exposure, method, sample[SECONDS] / ticks, tau_s)
+            peak_c = max(peak_c, mean_c)
+            over_s += sample[SECONDS] / ticks if mean_c > allowed_c + _OVER_K else 0.0
+        passed_s += sample[SECONDS]
+    return mean_c, core_c(wire, peak_c, current_a, method), over_s, left_s

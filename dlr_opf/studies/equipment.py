@@ -1,0 +1,80 @@
+"""The grid with the tables that add to it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from dlr_opf.grid.elements import Grid
+from dlr_opf.grid.equipment_tables import with_bus_places, with_shunt_banks, with_tap_ranges
+from dlr_opf.grid.line_table import LineData, with_line_table, with_line_voltages
+from dlr_opf.grid.reading import read_grid
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.tables import Source
+from dlr_opf.rating.choice import chosen_lines
+from dlr_opf.rating.critical import read_critical_spans
+from dlr_opf.rating.defaults import LineInputs
+from dlr_opf.rating.spans import Span, read_spans
+from dlr_opf.results.store import load_results
+from dlr_opf.studies.study import Study
+from dlr_opf.thermal.catalogue import bundled_catalogue
+
+
+@dataclass(frozen=True)
+class Equipment:
+    grid: Grid
+    lines: dict[str, LineData]
+    spans: dict[str, list[Span]]
+
+    def line_inputs(self, study: Study, live: Grid, notes: Notes) -> LineInputs:
+        critical = study.grid.critical_spans
+        return LineInputs(
+            grid=live,
+            chosen=chosen_lines(self.grid, live, study.rating, notes),
+            data=self.lines,
+            spans=self.spans,
+            critical=None if critical is None else read_critical_spans(critical_table(critical), self.grid, notes),
+            settings=study.rating,
+            max_distance_km=study.weather.max_distance_km,
+        )
+
+
+def read_equipment(study: Study, notes: Notes) -> Equipment:
+    files = study.grid
+    grid = read_grid(files.file)
+    notes.take(grid.notes)
+    for source, amend in (
+        (files.buses, with_bus_places),
+        (files.taps, with_tap_ranges),
+        (files.shunts, with_shunt_banks),
+    ):
+        grid = grid if source is None else amend(grid, source, notes)
+    catalogue = bundled_catalogue()
+    if files.conductors is not None:
+        catalogue = catalogue.extended(files.conductors, notes)
+    grid, lines = (grid, {}) if files.lines is None else with_line_table(grid, files.lines, catalogue, notes)
+    grid = with_line_voltages(grid, notes)
+    static_a = {name: grid.branches[name].rating_mva / grid.branches[name].mva_per_a for name in lines}
+    notes.warn_of(
+        "line",
+        (name for name, data in lines.items() if data.equipment_limit_a < 0.999 * static_a[name]),
+        "equipment_limit_a is below the static rating. It caps only dynamic ratings, so lower static_a too.",
+    )
+    return Equipment(grid, lines, {} if files.spans is None else read_spans(files.spans, grid, catalogue, notes))
+
+
+def critical_table(source: Source) -> Source:
+    if not (isinstance(source, Path) and source.is_dir()):
+        return source
+    results = load_results(source)
+    if results.manifest["command"] != "critical":
+        raise InputError(f"{source}: no critical spans here. Name the results of `dlr-opf critical`.")
+    return results.critical_spans
+
+
+def why_no_line_is_rated(inputs: LineInputs) -> str:
+    if not any(branch.kind == "overhead" for branch in inputs.grid.branches.values()):
+        return "The grid has no overhead line in service. If a cable is really one, set its kind in grid.lines."
+    if inputs.chosen and all(math.isinf(line.rating_mva) for line in inputs.chosen):
+        return "Give each a static_a or a conductor in grid.lines."
+    return "Check the choice of lines under [rating], and grid.critical_spans."

@@ -1,0 +1,126 @@
+"""Published ratings against newer weather."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.grid.line_table import LINE
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.tables import TIME, Column, Source
+from dlr_opf.rating.replay import replay
+from dlr_opf.rating.saved import read_line_series
+from dlr_opf.results.schema import typed
+from dlr_opf.results.tables import Chunk, Results
+from dlr_opf.studies.chunks import ChunkMaker
+from dlr_opf.studies.jobs import GivenRatings, Job, OnStep, Place, as_study, opened, ratings_source
+from dlr_opf.studies.manifest import study_manifest
+from dlr_opf.studies.preparation import Prepared, prepare
+from dlr_opf.studies.runs import require_weather
+from dlr_opf.studies.study import Study
+from dlr_opf.thermal.conductor import MASSES
+
+SPARE_PERCENT = 5
+_FLOW_COLUMNS = (
+    TIME,
+    LINE,
+    Column("current_a", need="heading", low=0),
+    Column("conductor_temperature_c", low=-90, high=700),
+)
+
+
+def monitor(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    against: GivenRatings,
+    flows: pd.DataFrame | Place | None = None,
+    overwrite: bool = False,
+) -> Results:
+    """Rate the study in its weather, and set that beside the ratings in `against`, in the table `monitoring`.
+
+    `flows` is a table or file of time, line, current_a and perhaps conductor_temperature_c. By default the flows are
+    those that `against` solved, if any. Other arguments as for `run`.
+    """
+    return monitor_job(as_study(study), against, flows).for_python(out, overwrite=overwrite)
+
+
+def monitor_job(study: Study, against: GivenRatings, flows: pd.DataFrame | Place | None) -> Job:
+    require_weather(study)
+    if not study.rating.follows_weather:
+        raise InputError(f'rating.kind is "{study.rating.kind}", which ignores the newer weather. Set it to "dynamic".')
+    published = opened(against)
+    prepared = prepare(study, to_rate=True, to_solve=False, saved_ratings=ratings_source(published))
+    given = _solved_flows(published, prepared) if flows is None else opened(flows)
+    if isinstance(given, Results):
+        given = _solved_flows(given, prepared)
+    columns = _monitoring_columns(prepared, given)
+
+    def chunks(on_step: OnStep) -> Iterator[Chunk]:
+        yield from ChunkMaker(prepared, (), on_step)
+        yield {"monitoring": typed("monitoring", columns)}
+
+    manifest = study_manifest("monitor", study, prepared, against=ratings_source(published), flows=given)
+    return Job(manifest, prepared.notes, chunks)
+
+
+def _solved_flows(results: Results | Source, prepared: Prepared) -> pd.DataFrame | None:
+    if not isinstance(results, Results) or results.branches.empty:
+        return None
+    scenario = "dynamic" if "dynamic" in set(results.steps["scenario"]) else "static"
+    prepared.notes.assume(f"The flows are those that were solved for the {scenario} scenario, not measured ones.")
+    rows = results.branches.rename(columns={"branch": "line"})
+    rows = rows.loc[(rows["scenario"] == scenario) & rows["line"].isin(prepared.grid.branches)]
+    rows = rows.assign(conductor_temperature_c=rows["conductor_temperature_c"].clip(upper=700))
+    return rows[[column.name for column in _FLOW_COLUMNS]] if len(rows) else None
+
+
+def _monitoring_columns(prepared: Prepared, flows: Source | None) -> dict[str, Any]:
+    rater, now, saved = prepared.rater, prepared.ratings, prepared.saved
+    assert rater and now and saved
+    ids = [line.id for line in now.lines]
+    # A line with no published rating was run on its static one.
+    by_line = {line.id: saved.dynamic_a[:, at] for at, line in enumerate(saved.lines)}
+    published_a = (
+        np.array([by_line.get(line, now.static_a[:, at]) for at, line in enumerate(ids)]).reshape(now.raw_a.T.shape).T
+    )
+    prepared.notes.warn_of(
+        "line", (line for line in by_line if line not in ids), "published, but not rated by this study."
+    )
+    unknown = np.full(published_a.shape, np.nan)
+    currents_a, first_c = unknown, unknown
+    if flows is not None:
+        series = read_line_series(flows, "flows", _FLOW_COLUMNS, prepared.grid, prepared.notes)
+        rows, _ = series.on(prepared.steps, ids, "current_a", -1)
+        currents_a, first_c = (
+            rows[key].to_numpy().reshape(unknown.shape) for key in ("current_a", "conductor_temperature_c")
+        )
+    for line in rater.lines:
+        for each in line.spans:
+            each.conductor.require("monitoring", *MASSES)
+
+    def replayed(currents_a: Floats, first_c: Floats) -> Any:
+        finite_a = np.where(np.isfinite(currents_a), currents_a, np.nan)
+        return replay(rater.spans, rater.weather.samples, np.ascontiguousarray(finite_a), np.array(first_c))
+
+    carrying, at_published = replayed(currents_a, first_c), replayed(published_a, unknown)
+    states = {
+        "over-rated": published_a > now.raw_a * (1 + 1e-6),
+        "unknown": now.limited_by == "fallback",
+        "spare": now.raw_a > published_a * (1 + SPARE_PERCENT / 100),
+    }
+    # A fallback to the static rating says nothing of the published one, but a span with weather does.
+    states["over-rated"] &= ~states["unknown"] | ~np.isnan(now.felt[..., 0])
+    figures = {
+        "state": np.select(list(states.values()), list(states), "as published").astype(object),
+        "published_a": published_a,
+        "newer_a": now.raw_a,
+        "current_a": currents_a,
+        "conductor_temperature_c": carrying.peak_c,
+        "minutes_to_limit": carrying.minutes_to_limit,
+        "published_temperature_c": at_published.peak_c,
+        "published_minutes_over": at_published.minutes_over,
+    }
+    return now.keys(slice(None)) | {name: values.ravel() for name, values in figures.items()}
