@@ -29,6 +29,10 @@ def data(name):
     return Path(os.environ["DLR_OPF_TEST_DATA"]) / name
 
 
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
 def fast_wind():
     """Each 10-minute window's rating is carried through that window's own minutes."""
     days = [netcdf_file(path, mmap=False).variables for path in sorted(data("fast-wind").glob("*.cdf"))]
@@ -59,9 +63,7 @@ def fast_wind():
             for rating_a in (found.mean_weather_a, by_vector_a)
             for factor in (1, 0.862, shares[0])
         ]
-        print(
-            f"| {azimuth_deg} | " + " | ".join([*map("{:.3f}".format, shares), *map("{:.1f}".format, peaks_c)]) + " |"
-        )
+        row(azimuth_deg, *map("{:.3f}".format, shares), *map("{:.0f}".format, peaks_c))
 
 
 def monte_carlo():
@@ -72,11 +74,9 @@ def monte_carlo():
     shown(windows=1)
     for minutes in (10, 5, 2, 1):
         began = time.perf_counter()
-        print(f"| {minutes} | {shown(window_minutes=minutes)} | {time.perf_counter() - began:.0f} s |", flush=True)
+        row(minutes, shown(window_minutes=minutes), f"{time.perf_counter() - began:.0f} s")
     for angle, shape, tau_s in product(("uniform", "normal"), (2, 6), (10, 60)):
-        print(
-            f"| {angle} | {shape} | {tau_s} | {shown(windows=3000, angle=angle, weibull_shape=shape, correlation_s=tau_s)} |"
-        )
+        row(angle, shape, tau_s, shown(windows=3000, angle=angle, weibull_shape=shape, correlation_s=tau_s))
 
 
 def risk():
@@ -92,9 +92,7 @@ def risk():
         forecast = forecasts[(forecasts.time - forecasts.issue_time).dt.days == day]
         plain_a, cautious_a = rated_a(forecast), rated_a(forecast, weather=past, rating={"risk_percent": 2})
         too_high = [f"{100 * (each > truth_a[each.index]).mean():.1f} %" for each in (plain_a, cautious_a)]
-        print(
-            f"| {24 * day} to {24 * day + 23} h | {' | '.join(too_high)} | {100 * (1 - cautious_a.sum() / plain_a.sum()):.1f} % |"
-        )
+        row(f"{24 * day} to {24 * day + 23} h", *too_high, f"{100 * (1 - cautious_a.sum() / plain_a.sum()):.1f} %")
 
 
 def rts_year():
@@ -107,16 +105,20 @@ def rts_year():
         rating = {"stabilise": True, "stabilise_block_minutes": 60 * hours, "stabilise_dead_band_percent": band_percent}
         found = dlr_opf.rate(study(rating=rating)).summary()["stabilised"]
         saved_percent = 100 * (1 - found["changes"] / found["raw_changes"])
-        print(
-            f"| {hours} h | {band_percent} % | {found['changes']:,} of {found['raw_changes']:,} | {saved_percent:.0f} % | {found['capacity_lost_percent']:.1f} % |"
+        changes = f"{found['changes']:,} of {found['raw_changes']:,}"
+        row(
+            f"{hours} h",
+            f"{band_percent} %",
+            changes,
+            f"{saved_percent:.0f} %",
+            f"{found['capacity_lost_percent']:.1f} %",
         )
     for kept in (1, 2):
         results = dlr_opf.find_critical_spans(study(critical={"spans": kept, "loading_percent": 0}))
         several = results.spans.line[results.spans.line.duplicated()]
         lines = results.critical_spans.drop_duplicates("line").loc[lambda rows, ids=several: rows.line.isin(ids)]
-        print(
-            f"{kept} spans, {len(lines)} lines with several: over-rated {lines.over_rated_percent.mean():.1f} % of steps, by up to {lines.greatest_over_rating_percent.max():.0f} %"
-        )
+        over = f"{lines.over_rated_percent.mean():.1f} %", f"{lines.greatest_over_rating_percent.max():.0f} %"
+        row(f"{kept} kept", f"{len(lines)} lines", *over)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,9 @@ def ampacity(
     method: MethodFlags,
     model: Annotated[list[str] | None, text_option("--model", "NAME", f"{MODEL_NAMES}; or all. Repeatable.")] = None,
     current_a: Annotated[float | None, Option(help="Also give the temperature at this current.")] = None,
-    minutes: Annotated[float | None, Option(help="Also give the emergency rating, from that temperature.")] = None,
+    minutes: Annotated[
+        float | None, Option(help="Also give the emergency rating, from that temperature or the limit.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Rate one conductor in one weather, with each heat term."""

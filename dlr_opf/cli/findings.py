@@ -44,7 +44,7 @@ def _cut(heading: list[str], rows: list[list[str]], table: str) -> list[str]:
 
 def _critical(spans: Rows) -> list[str]:
     if not spans:
-        return ["No rated line reaches critical.loading_percent. Lower it, or set it to 0 for every line."]
+        return ["No rated line that has weather reaches critical.loading_percent; 0 takes them all."]
     figures = ("peak_loading_percent", "limiting_percent", "over_rated_percent", "greatest_over_rating_percent")
     rows = [[each["line"], each["span"], *(number(each[key], ".1f") for key in figures)] for each in spans]
     return [
@@ -56,7 +56,8 @@ def _critical(spans: Rows) -> list[str]:
 
 def _monitoring(found: dict[str, Any]) -> Iterator[list[str]]:
     figures = ("published_a", "newer_a", "current_a", "conductor_temperature_c", "minutes_to_limit")
-    for title, key in (("Over-rated", "over_rated"), ("Room to spare", "spare")):
+    overheating = [("Overheating", "overheating")] if found["overheating"] else []
+    for title, key in (*overheating, ("Over-rated", "over_rated"), ("Room to spare", "spare")):
         rows = [
             [each["line"], when(each["time"])[5:16], *(number(each[name], ".0f") for name in figures)]
             for each in found[key]

@@ -76,9 +76,14 @@ class Table:
             raise self.error(row, f"{what} is already in row {first}. Keep one of the two rows.")
 
 
+def without_decimals(word: str) -> str:
+    """A spreadsheet may make 7.0 of the id 7."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", word)
+
+
 def find_id(word: str, known: Collection[str]) -> str | None:
-    """The known id, also where a spreadsheet made 7.0 of 7 or the letter case differs."""
-    for form in (word, re.sub(r"^(\d+)[.,]0+$", r"\1", word)):
+    """The known id, also where it has gained decimals or its letter case differs."""
+    for form in (word, without_decimals(word)):
         if form in known:
             return form
     matches = [name for name in known if name.casefold().split() == word.casefold().split()]

@@ -11,7 +11,7 @@ from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather, limit_of, 
 from dlr_opf.thermal.balance import allowed_mean_c, steady_ampacity_a, steady_mean_c
 from dlr_opf.thermal.compiling import equation, kernel
 from dlr_opf.thermal.records import Limit, exposure_of, wire_of
-from dlr_opf.thermal.transient import transient_ampacity_a
+from dlr_opf.thermal.transient import shortest_time_constant_s, through_c, transient_ampacity_a
 from dlr_opf.weather.on_steps import DIRECTION, LEAD_H
 
 FELT = ("air_temperature_c", "wind_speed_m_s", "attack_angle_deg", "irradiance_w_m2", "wind_direction_deg", "lead_h")
@@ -107,6 +107,36 @@ def _describe(found: Least, step: int, line: int, spans: SpanArrays, span: int, 
     one_a = found.current_a[step, line] / max(spans.multiple[span], 1e-9)
     found.is_by_sag[step, line] = allowed_mean_c(wire_of(spans.wire[span]), limit, one_a, spans.method) == limit.mean_c
     found.span[step, line] = span
+
+
+@kernel
+def lower_for_carried_heat(spans: SpanArrays, samples: Floats, found: Least) -> None:
+    """A periodic rating counts on the cooling at its own step's end. The step before may have left a span hotter."""
+    for line in range(len(spans.first) - 1):
+        own = range(spans.first[line], spans.first[line + 1])
+        # After a gap, and for what the first step passes on, a span counts as starting just under its limit.
+        ceiling_c = np.array([spans.limit_c[span].min() - 1e-3 for span in own])
+        start_c = ceiling_c.copy()
+        for step in range(len(samples)):
+            if not found.is_complete[step, line] or found.current_a[step, line] == 0:
+                start_c[:] = ceiling_c
+                continue
+            series = [series_of(spans, span, samples[step, spans.station[span]]) for span in own]
+            for at, span in enumerate(own):
+                if step == 0:
+                    break
+                wire, limit = wire_of(spans.wire[span]), limit_of(spans, span)
+                line_a = spans.multiple[span] * transient_ampacity_a(wire, limit, series[at], spans.method, start_c[at])
+                if line_a < found.current_a[step, line]:
+                    found.current_a[step, line] = line_a
+                    weather = samples[step, spans.station[span]]
+                    _describe(found, step, line, spans, span, weather[_steady(spans, span, weather, nan, nan, nan)[1]])
+            for at, span in enumerate(own):
+                wire, one_a = wire_of(spans.wire[span]), found.current_a[step, line] / spans.multiple[span]
+                tau_s = shortest_time_constant_s(wire, series[at], spans.method)
+                start_c[at] = min(
+                    ceiling_c[at], through_c(wire, series[at], spans.method, start_c[at], one_a, tau_s)[0]
+                )
 
 
 NO_EMERGENCY = Emergency(0.0, nan, np.empty((0, 0)))

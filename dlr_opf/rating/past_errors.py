@@ -29,6 +29,8 @@ def margins_from_the_past(
         raise InputError(
             f"{forecasts[0].source}: past forecasts with members are not used. Give one forecast per issue."
         )
+    if typical := [station for station in rater.weather.stations if station.standard_offset is not None]:
+        raise InputError(f"{typical[0].source}: a typical year is no forecast. Give one, or unset rating.risk_percent.")
     for stations, cure in ((rater.weather.stations, ", or set weather.issued"), (forecasts, "")):
         if undated := [station for station in stations if station.records[LEAD_NAME].isna().any()]:
             raise InputError(f"{undated[0].source}: lead times are needed. Add a column issue_time{cure}.")
@@ -51,6 +53,8 @@ def margins_from_the_past(
             f"weather.past_forecasts and weather.past_measurements give a line {pairs.max()} pairs of ratings at "
             f"most, too few for a risk of {risk_percent:g} %. Add records near the lines, or raise rating.risk_percent."
         )
+    if np.array_equal(forecast_a, measured_a, equal_nan=True):
+        notes.warn("The past forecasts equal the measurements, so they give no margin. Check that the files differ.")
     notes.assume(
         f"Ratings are cut so that {risk_percent:g} % were too high from {steps.period}, by line and lead time. "
         "That holds on average, and only while the forecasts err as they did then."

@@ -6,14 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Steps
 from dlr_opf.rating import remarks
 from dlr_opf.rating.defaults import LineInputs, rated_lines
 from dlr_opf.rating.exposure import SpanArrays, span_arrays
-from dlr_opf.rating.kernel import FELT, NO_EMERGENCY, Emergency, Least, least_emergency, least_periodic, least_steady
+from dlr_opf.rating.kernel import (
+    FELT,
+    NO_EMERGENCY,
+    Emergency,
+    Least,
+    least_emergency,
+    least_periodic,
+    least_steady,
+    lower_for_carried_heat,
+)
 from dlr_opf.rating.lines import least_rating_a
 from dlr_opf.rating.ratings import Ratings
 from dlr_opf.rating.risk import LeadMargins, member_at_risk
@@ -72,19 +81,25 @@ class Rater:
         if self.settings.follows_weather:
             spans = self.spans if self.settings.kind == "dynamic" else self._in_fixed_wind(self.settings.design_weather)
             each = [loop(spans, weather.samples, emergency) for weather in self._weathers]
+            if loop is least_periodic:
+                for weather, found in zip(self._weathers, each, strict=True):
+                    lower_for_carried_heat(spans, weather.samples, found)
             return member_at_risk(each, self.settings.risk_percent, notes)
         return self._seasonal(emergency)
 
     def rate(self, notes: Notes, margins: Mapping[str, LeadMargins] | None = None) -> Ratings:
         settings, static_a = self.settings, self.static_a
         least = self.least(notes) if settings.kind != "static" else self._static()
-        factor = self._factors(least, margins)
+        factor, lacks_margin = self._factors(least, margins)
         remarks.note_method(self, notes)
-        remarks.warn_of_fallbacks(self, least.is_complete, np.isnan(factor) & least.is_complete, notes)
+        remarks.warn_of_idle_keys(settings, notes)
+        remarks.warn_of_fallbacks(self, least.is_complete, lacks_margin & least.is_complete, notes)
         remarks.warn_of_extremes(self, least.current_a, notes)
-        is_complete = least.is_complete & ~np.isnan(factor)
-        conductor_a = least.current_a * np.maximum(np.nan_to_num(factor, nan=1.0), np.finfo(float).tiny)
-        fallback_a = np.where(np.isinf(static_a), self._each("design_a"), static_a)
+        is_complete = least.is_complete & ~lacks_margin
+        conductor_a = least.current_a * np.maximum(factor, np.finfo(float).tiny)
+        # The static rating may know nothing of a sag limit.
+        may_sag = np.array([any(each.span.hanging for each in line.spans) for line in self.lines], dtype=bool)
+        fallback_a = np.where(np.isinf(static_a) | may_sag, np.minimum(static_a, self._each("design_a")), static_a)
         # The spans that do have weather can only lower a fallback.
         falls_back = ~is_complete & (fallback_a <= conductor_a)
         cap_a = (
@@ -125,18 +140,20 @@ class Rater:
     def _each(self, figure: str) -> Floats:
         return np.array([getattr(line, figure) for line in self.lines], dtype=float)
 
-    def _factors(self, least: Least, margins: Mapping[str, LeadMargins] | None) -> Floats:
-        """By step and line. NaN where past forecasts say nothing of this lead time."""
+    def _factors(self, least: Least, margins: Mapping[str, LeadMargins] | None) -> tuple[Floats, Flags]:
+        """By step and line: the margins together, and whether past forecasts say nothing of this lead time."""
         settings = self.settings
         factor = np.full(
             least.current_a.shape, settings.safety_factor * (settings.gust_factor if settings.kind == "dynamic" else 1)
         )
         if settings.kind != "static":
             factor *= [line.branch.derating for line in self.lines]
+        lacks_margin = np.zeros(factor.shape, dtype=bool)
         if margins is not None:
             for index, line in enumerate(self.lines):
-                factor[:, index] *= margins[line.branch.id].at(least.felt[:, index, FELT.index("lead_h")])
-        return factor
+                cut, lacks_margin[:, index] = margins[line.branch.id].at(least.felt[:, index, FELT.index("lead_h")])
+                factor[:, index] *= cut
+        return factor, lacks_margin
 
     def _in_fixed_wind(self, weather: DesignWeather) -> SpanArrays:
         fixed = float(weather.wind_speed_m_s), float(weather.attack_angle_deg), float(weather.irradiance_w_m2)

@@ -8,13 +8,14 @@ from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.errors import counted, listed
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import show_time
+from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.rating.spans import NO_STATION
 from dlr_opf.thermal.method import STANDARDS
 
 if TYPE_CHECKING:
     from dlr_opf.rating.rater import Rater
 
-# A named conductor that the design weather rates this far from the static rating is probably not the real one.
+# A rating or a wind that is this many times what else is known of it probably comes from a slip in the input.
 _DOUBTFUL_RATIO = 1.5
 _LITTLE_HEADROOM_K = 30
 _PLACEHOLDER_A = 10_000
@@ -59,6 +60,20 @@ def note_method(rater: "Rater", notes: Notes) -> None:
         )
 
 
+def warn_of_idle_keys(settings: RatingSettings, notes: Notes) -> None:
+    needs = {
+        "emergency_": ("emergency_minutes", settings.emergency_minutes),
+        "stabilise_": ("stabilise = true", settings.stabilise),
+        "seasons": ('kind or static = "seasonal"', "seasonal" in (settings.kind, settings.static)),
+        "gust_": ('kind = "dynamic"', settings.kind == "dynamic"),
+        "fixed45": ('model = "cigre207"', settings.model == "cigre207"),
+    }
+    for key in settings.model_dump(exclude_defaults=True):
+        for prefix, (needed, is_met) in needs.items():
+            if key.startswith(prefix) and not is_met:
+                notes.warn(f"rating.{key} has no effect without {needed}.")
+
+
 def _note_wind(rater: "Rater", notes: Notes) -> None:
     settings = rater.settings
     if not np.allclose(rater.spans.wind_factor, [each.span.shelter for line in rater.lines for each in line.spans]):
@@ -66,6 +81,17 @@ def _note_wind(rater: "Rater", notes: Notes) -> None:
             f"Wind is moved from {rater.source.wind_height_m:g} m to each span's height and terrain by the log law, "
             "which can overstate it on calm nights."
         )
+    firsts = rater.spans.first
+    notes.warn_of(
+        "line",
+        (
+            n.branch.id
+            for at, n in enumerate(rater.lines)
+            if rater.spans.wind_factor[firsts[at] : firsts[at + 1]].max() > _DOUBTFUL_RATIO
+        ),
+        f"a span gets up to {rater.spans.wind_factor.max(initial=0):.1f} times its station's wind. Under [weather], "
+        "wind_height_m, roughness_m and displacement_m describe the station; those under [rating] the line.",
+    )
     if settings.gust_averaging_minutes:
         notes.assume(
             f"Ratings are cut to {settings.gust_factor} for lulls, as published for {settings.gust_averaging_minutes}-"
@@ -122,6 +148,16 @@ def warn_of_extremes(rater: "Rater", least_a: Floats, notes: Notes) -> None:
         (n.branch.id for n in lines if min(n.design_a, n.equipment_limit_a) > _DOUBTFUL_RATIO * n.static_a),
         f"even in the design weather the conductor carries over {_DOUBTFUL_RATIO:g} times the static rating. If "
         "other equipment sets that rating, give equipment_limit_a; else check the conductor and the bundle.",
+    )
+    notes.warn_of(
+        "span",
+        (
+            f"{each.span.name} of line {line.branch.id}"
+            for line in lines
+            for each in line.spans
+            if each.span.hanging and each.limit.mean_c < each.span.hanging.tension_temperature_c
+        ),
+        "past its sag limit even at tension_temperature_c. Check its tension, length and heights.",
     )
     scaled = [line for line in lines if any(each.span.conductor is None for each in line.spans)]
     design_c = rater.settings.design_weather.air_temperature_c

@@ -27,7 +27,7 @@ class Replay(NamedTuple):
 
 @kernel
 def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floats) -> Replay:
-    """Where there is no step before, a line starts at `first_c`, or if that is NaN at its steady state."""
+    """A step starts at `first_c`. Where that is NaN, it starts where the step before ended, or else steady."""
     found = Replay(np.full(currents_a.shape, -inf), np.zeros(currents_a.shape), np.full(currents_a.shape, inf))
     for line in range(currents_a.shape[1]):
         for span in range(spans.first[line], spans.first[line + 1]):
@@ -41,7 +41,7 @@ def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floa
                     mean_c = peak_c = over_s = left_s = nan
                 else:
                     one_a = currents_a[step, line] / spans.multiple[span]
-                    start_c = first_c[step, line] if isnan(mean_c) else mean_c
+                    start_c = mean_c if isnan(first_c[step, line]) else first_c[step, line]
                     mean_c, peak_c, over_s, left_s = _through(
                         spans, span, samples[step, spans.station[span]], one_a, start_c
                     )

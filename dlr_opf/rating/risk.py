@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.rating.kernel import Least
 
@@ -49,9 +49,10 @@ class LeadMargins:
     up_to_h: Floats
     factor: Floats
 
-    def at(self, lead_h: Floats) -> Floats:
-        """NaN beyond the lead times that were learnt."""
-        return np.append(self.factor, np.nan)[np.searchsorted(self.up_to_h, np.nan_to_num(lead_h, nan=np.inf))]
+    def at(self, lead_h: Floats) -> tuple[Floats, Flags]:
+        """The factor, and whether the lead time is beyond those learnt. There it is the least that was learnt."""
+        pool = np.searchsorted(self.up_to_h, np.nan_to_num(lead_h, nan=np.inf))
+        return np.append(self.factor, self.factor.min(initial=1.0))[pool], pool == len(self.factor)
 
 
 def learn_margins(lead_h: Floats, forecast_a: Floats, measured_a: Floats, risk_percent: float) -> LeadMargins:

@@ -13,7 +13,7 @@ from dlr_opf.inputs.errors import counted
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import read_stamps
 from dlr_opf.inputs.steps import Period, Steps, overlap, period_of
-from dlr_opf.inputs.tables import TIME, Column, Source, Table, read_table
+from dlr_opf.inputs.tables import TIME, Column, Source, Table, read_table, without_decimals
 from dlr_opf.rating.kernel import FELT
 from dlr_opf.rating.ratings import Ratings
 
@@ -54,7 +54,8 @@ def read_line_series(
     source: Source, label: str, columns: tuple[Column, ...], grid: Grid | None, notes: Notes
 ) -> LineSeries:
     table = read_table(source, label, columns, notes)
-    table = table.with_ids("line", grid.branches, unique=False) if grid else table
+    known = grid.branches if grid else set(map(without_decimals, table.frame["line"].unique()))
+    table = table.with_ids("line", known, unique=False)
     table = replace(table, frame=table.frame.assign(time=read_stamps(table, None, None)))
     table.refuse_repeats("time", "line")
     return LineSeries(table)

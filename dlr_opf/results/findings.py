@@ -8,14 +8,16 @@ import pandas as pd
 Read = Callable[[str, list[str] | None], pd.DataFrame]
 
 
-def rating_findings(command: str, ratings: pd.DataFrame, read: Read) -> dict[str, Any]:
-    comparisons = read("comparisons", None)
+def rating_findings(manifest: dict[str, Any], ratings: pd.DataFrame, read: Read) -> dict[str, Any]:
+    command = manifest["command"]
     return {
         "emergency": _emergency(ratings, read("emergency_ratings", ["time", "line", "minutes", "emergency_a"])),
         "stabilised": _stabilised(ratings),
         "critical_spans": read("critical_spans", None).to_dict("records") if command == "critical" else None,
-        "monitoring": _monitoring(read("monitoring", None)) if command == "monitor" else None,
-        "comparisons": comparisons.to_dict("records") if command == "compare" else None,
+        "monitoring": _monitoring(read("monitoring", None), manifest["horizon"]["step_minutes"])
+        if command == "monitor"
+        else None,
+        "comparisons": read("comparisons", None).to_dict("records") if command == "compare" else None,
     }
 
 
@@ -36,14 +38,16 @@ def _stabilised(ratings: pd.DataFrame) -> dict[str, Any] | None:
     }
 
 
-def _monitoring(rows: pd.DataFrame) -> dict[str, Any]:
-    """For each line that is over-rated in some step, its worst step. Of the others, those with room in every step."""
+def _monitoring(rows: pd.DataFrame, step_minutes: int) -> dict[str, Any]:
+    """The worst step of each line that overheats or is over-rated in any step, or has room in every one."""
     rows = rows.assign(ratio=rows["newer_a"] / rows["published_a"].where(rows["published_a"] > 0))
     states = rows.groupby("line", sort=False)["state"].agg(set)
     worst = rows.sort_values("ratio", kind="stable").drop_duplicates("line")
     shown = ["time", "line", "published_a", "newer_a", "current_a", "conductor_temperature_c", "minutes_to_limit"]
     over = rows[rows["state"] == "over-rated"].sort_values("ratio", kind="stable").drop_duplicates("line")
+    hot = rows[rows["minutes_to_limit"] <= step_minutes].sort_values("conductor_temperature_c", ascending=False)
     return {
+        "overheating": hot.drop_duplicates("line")[shown].to_dict("records"),
         "over_rated": over[shown].to_dict("records"),
         "spare": worst[worst["line"].map(states) == {"spare"}].iloc[::-1][shown].to_dict("records"),
         "unknown": [line for line, seen in states.items() if "unknown" in seen],

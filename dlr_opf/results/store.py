@@ -71,7 +71,6 @@ def store(folder: Path, manifest: dict[str, Any], chunks: Iterable[Chunk], *, ov
         for table in chunk:
             stored.setdefault(table, []).append(number)
     with _writing_to(folder):
-        # At every moment either the folder's manifest or the unfinished one describes whole results.
         _write_manifest(unfinished, manifest | {"chunks": stored})
         (folder / _MANIFEST).unlink(missing_ok=True)
         shutil.rmtree(folder / _CHUNKS, ignore_errors=True)

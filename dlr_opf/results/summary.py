@@ -62,7 +62,7 @@ def summarise(manifest: dict[str, Any], read: Read) -> dict[str, Any]:
             if manifest["horizon"]["steps"] <= _MOST_LISTED_STEPS
             else [],
             "unserved_load_mw": manifest.get("unserved_load_mw", 0),
-            **rating_findings(manifest["command"], ratings, read),
+            **rating_findings(manifest, ratings, read),
             "assumptions": manifest["assumptions"],
             "warnings": manifest["warnings"],
         }

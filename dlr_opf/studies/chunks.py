@@ -33,7 +33,9 @@ class ChunkMaker:
         if rater and steps.start == 0:
             chunk |= {
                 "lines": typed("lines", line_columns(rater)),
-                "spans": typed("spans", span_columns(rater, None if ratings is self._prepared.saved else ratings)),
+                "spans": typed(
+                    "spans", span_columns(rater, None if self._prepared.saved and self._scenarios else ratings)
+                ),
             }
         if ratings:
             part = slice(steps.start, steps.stop)

@@ -1,6 +1,7 @@
 """Ratings from several weather providers against a reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,9 @@ import pandas as pd
 
 from dlr_opf.inputs.errors import InputError, counted
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.steps import Steps
+from dlr_opf.inputs.steps import MINUTE_NS, Steps
 from dlr_opf.inputs.tables import Source
-from dlr_opf.rating.saved import COLUMNS, read_line_series
+from dlr_opf.rating.saved import COLUMNS, LineSeries, read_line_series
 from dlr_opf.results.schema import SCHEMAS, typed
 from dlr_opf.results.tables import Results
 from dlr_opf.studies.jobs import GivenRatings, Job, Place, opened, ratings_source
@@ -37,15 +38,21 @@ def compare_job(ratings: list[GivenRatings]) -> Job:
     given = [opened(each) for each in ratings]
     names = _names(given)
     sources = {name: ratings_source(each) for name, each in zip(names, given, strict=True)}
-    *frames, reference = (_known_ratings(name, source, notes) for name, source in sources.items())
+    *providers, reference = (_known_ratings(name, source, notes) for name, source in sources.items())
     notes.assume(f"{names[-1]} is taken as the truth. Weather is compared at each one's own limiting span.")
     tables: list[pd.DataFrame] = []
     times: set[pd.Timestamp] = set()
-    for name, frame in zip(names, frames, strict=False):
+    for name, provider in zip(names, providers, strict=False):
+        frame = provider.table.frame
+        steps, lines = _steps(frame["time"]), list(frame["line"].unique())
         if frame["lead_h"].isna().all():
             notes.assume(f"{name} has no lead times, so they count from its first step. Set weather.issued.")
-            frame["lead_h"] = (frame["time"] - frame["time"].min()) / pd.Timedelta(hours=1)
-        pairs = frame.merge(reference, on=["time", "line"], suffixes=("", "_true"))
+            frame = frame.assign(lead_h=(frame["time"] - frame["time"].min()) / pd.Timedelta(hours=1))
+        # A rating must hold all through its step, so it meets the lowest true one in that time.
+        truth, is_partial = reference.on(steps, lines, "dynamic_a", 1)
+        truth = truth.assign(time=steps.starts.repeat(len(lines)), line=lines * len(steps))[~is_partial.ravel()]
+        frame = frame.dropna(subset="dynamic_a")
+        pairs = frame.merge(truth, on=["time", "line"], suffixes=("", "_true"))
         if pairs.empty:
             raise InputError(
                 f"{name} and {names[-1]} rate no line at the same time. Give both the same grid and horizon."
@@ -55,9 +62,7 @@ def compare_job(ratings: list[GivenRatings]) -> Job:
         times.update(pairs["time"])
         tables.extend(each.assign(provider=name) for each in _errors(pairs))
     table = typed("comparisons", pd.concat(tables).reindex(columns=SCHEMAS["comparisons"].names))
-    starts = pd.DatetimeIndex(sorted(times))
-    steps = Steps(starts, int(np.diff(starts.asi8).min() // 6e10) if len(starts) > 1 else 60)
-    manifest = manifest_of("compare", {}, list(sources.items()), steps, notes)
+    manifest = manifest_of("compare", {}, list(sources.items()), _steps(times), notes)
     return Job(manifest, notes, lambda _: [{"comparisons": table}])
 
 
@@ -68,14 +73,18 @@ def _names(given: list[Results | Source]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} {number}" for number, name in enumerate(names, start=1)]
 
 
-def _known_ratings(name: str, source: Source, notes: Notes) -> pd.DataFrame:
-    frame = read_line_series(source, name, COLUMNS, None, notes).table.frame
-    is_known = (frame["limited_by"] != "fallback") & frame["dynamic_a"].notna()
-    if not is_known.all():
-        notes.warn(
-            f"{name} has {counted((~is_known).sum(), 'fallback')}, which say nothing of the weather and are left out."
-        )
-    return frame[is_known].copy()
+def _steps(times: Iterable[pd.Timestamp]) -> Steps:
+    starts = pd.DatetimeIndex(sorted(set(times))).as_unit("ns")
+    return Steps(starts, max(1, int(np.diff(starts.asi8).min() // MINUTE_NS)) if len(starts) > 1 else 60)
+
+
+def _known_ratings(name: str, source: Source, notes: Notes) -> LineSeries:
+    """A fallback says nothing of the weather, so it counts as a gap."""
+    table = read_line_series(source, name, COLUMNS, None, notes).table
+    is_fallback = table.frame["limited_by"] == "fallback"
+    if is_fallback.any():
+        notes.warn(f"{name} has {counted(is_fallback.sum(), 'fallback')}, left out of the comparison.")
+    return LineSeries(replace(table, frame=table.frame.assign(dynamic_a=table.frame["dynamic_a"].mask(is_fallback))))
 
 
 def _errors(pairs: pd.DataFrame) -> Iterator[pd.DataFrame]:

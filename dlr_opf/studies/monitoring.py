@@ -1,6 +1,7 @@
 """Published ratings against newer weather."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,9 @@ def monitor_job(study: Study, against: GivenRatings, flows: pd.DataFrame | Place
         raise InputError(f'rating.kind is "{study.rating.kind}", which ignores the newer weather. Set it to "dynamic".')
     published = opened(against)
     prepared = prepare(study, to_rate=True, to_solve=False, saved_ratings=ratings_source(published))
-    given = _solved_flows(published, prepared) if flows is None else opened(flows)
-    if isinstance(given, Results):
-        given = _solved_flows(given, prepared)
-    columns = _monitoring_columns(prepared, given)
+    named = None if flows is None else opened(flows)
+    given = named if isinstance(named, Path | pd.DataFrame) else _solved_flows(named or published, prepared)
+    columns = _monitoring_columns(prepared, given, is_measured=given is named)
 
     def chunks(on_step: OnStep) -> Iterator[Chunk]:
         yield from ChunkMaker(prepared, (), on_step)
@@ -77,26 +77,25 @@ def _solved_flows(results: Results | Source, prepared: Prepared) -> pd.DataFrame
     return rows[[column.name for column in _FLOW_COLUMNS]] if len(rows) else None
 
 
-def _monitoring_columns(prepared: Prepared, flows: Source | None) -> dict[str, Any]:
-    rater, now, saved = prepared.rater, prepared.ratings, prepared.saved
+def _monitoring_columns(prepared: Prepared, flows: Source | None, *, is_measured: bool) -> dict[str, Any]:
+    rater, now, saved, notes = prepared.rater, prepared.ratings, prepared.saved, prepared.notes
     assert rater and now and saved
-    ids = [line.id for line in now.lines]
-    # A line with no published rating was run on its static one.
-    by_line = {line.id: saved.dynamic_a[:, at] for at, line in enumerate(saved.lines)}
-    published_a = (
-        np.array([by_line.get(line, now.static_a[:, at]) for at, line in enumerate(ids)]).reshape(now.raw_a.T.shape).T
-    )
-    prepared.notes.warn_of(
-        "line", (line for line in by_line if line not in ids), "published, but not rated by this study."
-    )
-    unknown = np.full(published_a.shape, np.nan)
+    ids, shape = [line.id for line in now.lines], now.raw_a.shape
+    # The highest that was published within a step counts. With none, the line was run on its static rating.
+    rows, is_partial = saved.on(prepared.steps, ids, "dynamic_a", -1)
+    published_a = np.fmax(rows["dynamic_a"].to_numpy().reshape(shape), np.where(is_partial, now.static_a, 0))
+    notes.warn_of("line", sorted(set(saved.table.frame["line"]) - set(ids)), "published, but not rated by this study.")
+    unknown = np.full(shape, np.nan)
     currents_a, first_c = unknown, unknown
     if flows is not None:
-        series = read_line_series(flows, "flows", _FLOW_COLUMNS, prepared.grid, prepared.notes)
+        series = read_line_series(flows, "flows", _FLOW_COLUMNS, prepared.grid, notes)
         rows, _ = series.on(prepared.steps, ids, "current_a", -1)
-        currents_a, first_c = (
-            rows[key].to_numpy().reshape(unknown.shape) for key in ("current_a", "conductor_temperature_c")
-        )
+        currents_a, first_c = (rows[key].to_numpy().reshape(shape) for key in ("current_a", "conductor_temperature_c"))
+        if np.isnan(currents_a).all():
+            notes.warn(f"{series.table.name} has no current for any rated line from {prepared.steps.period}.")
+        if not is_measured:
+            # A solved temperature is that of the old weather, so it only says where the tracking starts.
+            first_c = np.where(np.isnan(np.vstack([unknown[:1], currents_a[:-1]])), first_c, np.nan)
     for line in rater.lines:
         for each in line.spans:
             each.conductor.require("monitoring", *MASSES)

@@ -54,12 +54,12 @@ def measured_gusts(
     source = validated(WeatherSettings, {"timezone": zone, "stations": nowhere}, "--timezone")
     stations = members(read_stations([samples], source, Notes()))[0]
     records = stations[0].records
-    spacing = pd.Series(records.index).diff().median()
-    count = pd.Timedelta(minutes=window_minutes) / spacing
-    if len(stations) > 1 or not count >= 2 or count % 1:
+    spacing = pd.Series(records.index).diff().median() if len(records) > 1 else pd.Timedelta(days=1)
+    count = window_minutes * 60 / spacing.total_seconds()
+    if len(stations) > 1 or not 2 <= count <= len(records) or count % 1:
         raise InputError(
-            f"{samples}: give one station's samples, at a spacing that goes into {window_minutes:g} minutes twice "
-            "or more, with no remainder."
+            f"{samples}: give one station's samples for {window_minutes:g} minutes or more, at a spacing that goes "
+            "into that twice or more with no remainder. Or change --window-minutes."
         )
     stamps = pd.date_range(records.index[0], records.index[-1], freq=spacing)
     even = records.reindex(stamps[: len(stamps) - len(stamps) % int(count)], method="nearest", tolerance=spacing / 2)

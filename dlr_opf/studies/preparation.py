@@ -17,7 +17,7 @@ from dlr_opf.rating.past_errors import margins_from_the_past
 from dlr_opf.rating.rater import Rater
 from dlr_opf.rating.ratings import Ratings
 from dlr_opf.rating.risk import LeadMargins
-from dlr_opf.rating.saved import read_saved_ratings, saved_on
+from dlr_opf.rating.saved import LineSeries, read_saved_ratings, saved_on
 from dlr_opf.studies.equipment import read_equipment, why_no_line_is_rated
 from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
 from dlr_opf.studies.loading import matching_files
@@ -39,7 +39,7 @@ class Prepared:
     unserved_load_mw: float
     rater: Rater | None
     ratings: Ratings | None
-    saved: Ratings | None
+    saved: LineSeries | None
     seasonal_a: Mapping[str, Floats]  # by line and step, where these replace the grid's static ratings
     problem: Problem | None = None
     profiles: StepProfiles | None = None
@@ -103,15 +103,16 @@ def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Sourc
     if rater and settings.static == "seasonal":
         seasonal_a = {line.branch.id: rater.static_a[:, at] for at, line in enumerate(rater.lines)}
         notes.assume("The static scenario has the seasonal ratings in place of the grid's, on the rated lines.")
-    saved = saved_on(series, steps, grid, equipment.lines, seasonal_a, notes) if series else None
+    if series and not is_monitoring:
+        ratings = saved_on(series, steps, grid, equipment.lines, seasonal_a, notes)
     prepared = Prepared(
         grid=grid,
         steps=steps,
         notes=notes,
         unserved_load_mw=sum(load.p_mw for load in unserved_loads(whole, grid)),
         rater=rater,
-        ratings=ratings or saved,
-        saved=saved,
+        ratings=ratings,
+        saved=series,
         seasonal_a=seasonal_a,
     )
     return _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes)) if to_solve else prepared
@@ -135,7 +136,9 @@ def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool)
     if may_be_measured and not is_ensemble and all(s.records[LEAD_NAME].isna().all() for s in rater.weather.stations):
         notes.assume("The newer weather has no issue time, so it counts as measured and gets no margin for risk.")
         return None
-    if is_ensemble or not all(has_past):
+    if is_ensemble:
+        raise InputError("rating.risk_percent has both ensemble members and past forecasts to go by. Leave one out.")
+    if not all(has_past):
         raise InputError(
             "rating.risk_percent needs one of two things: ensemble members, in a column `member` of the weather; or "
             "both weather.past_forecasts and weather.past_measurements."

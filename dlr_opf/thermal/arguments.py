@@ -81,7 +81,7 @@ def cases(caller: str, conductor: Conductor, conditions: Mapping[str, Any], **ow
     if missing := [name for name in Exposure._fields if name not in given]:
         raise InputError(f"{caller}: the weather lacks {listed(missing)}. Give each as a keyword.")
     settings = validated(
-        MethodSettings, {key: given[key] for key in MethodSettings.model_fields if key in given}, caller
+        MethodSettings, {key: given[key] for key in MethodSettings.model_fields if key in given}, "The thermal method"
     )
     rows = np.stack(broadcast({name: given[name] for name in Exposure._fields} | own), axis=-1)
     return Cases(settings.wire(checked_conductor(conductor)), settings.method, rows)

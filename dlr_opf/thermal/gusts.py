@@ -64,7 +64,7 @@ def simulate_gusts(conductor: Conductor, **settings: Any) -> pd.DataFrame:
     Keywords: windows (60000), window_minutes (10), sample_s (10), weibull_shape (2), correlation_s (10),
     angle ("uniform" or "normal"), seed (0), max_temperature_c (85), and the method as for `ampacity`.
     """
-    plan = validated(Simulation, settings, "simulate_gusts")
+    plan = validated(Simulation, settings, "The simulation")
     random = np.random.default_rng(plan.seed)
     method: Any = plan.model_dump(include=set(MethodSettings.model_fields))
     frames = []

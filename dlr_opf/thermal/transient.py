@@ -74,23 +74,38 @@ def seconds_to_limit(
 
 
 @equation
+def shortest_time_constant_s(wire: Wire, series: Floats, method: Method) -> float:
+    tau_s = inf
+    for row in series:
+        tau_s = min(tau_s, time_constant_s(wire, exposure_of(row), method))
+    return tau_s
+
+
+@equation
+def through_c(
+    wire: Wire, series: Floats, method: Method, mean_c: float, current_a: float, tau_s: float
+) -> tuple[float, float]:
+    """The mean temperature after a series at constant current, and its highest at the end of any row."""
+    peak_c = -inf
+    for row in series:
+        mean_c = advanced_c(wire, mean_c, current_a, exposure_of(row), method, row[6], tau_s)
+        peak_c = max(peak_c, mean_c)
+    return mean_c, peak_c
+
+
+@equation
 def _overshoot_k(
     wire: Wire, limit: Limit, series: Floats, method: Method, initial_c: float, current_a: float, tau_s: float
 ) -> float:
-    """How far the limit is passed at the end of the series; or, from a NaN start, at its peak once it is periodic."""
+    """How far the limit is passed at the peak of the series; from a NaN start, once it has become periodic."""
     allowed_c = allowed_mean_c(wire, limit, current_a, method)
     is_periodic = np.isnan(initial_c)
     mean_c, last_peak_c = allowed_c if is_periodic else initial_c, inf
     # A short window moves the temperature little in each cycle, so it must settle more finely.
     settled_k = 0.01 * min(1.0, series[:, 6].sum() / 600)
     for _ in range(10_000):
-        peak_c = -inf
-        for row in series:
-            mean_c = advanced_c(wire, mean_c, current_a, exposure_of(row), method, row[6], tau_s)
-            peak_c = max(peak_c, mean_c)
-        if not is_periodic:
-            return mean_c - allowed_c
-        if abs(peak_c - last_peak_c) < settled_k:
+        mean_c, peak_c = through_c(wire, series, method, mean_c, current_a, tau_s)
+        if not is_periodic or abs(peak_c - last_peak_c) < settled_k:
             break
         last_peak_c = peak_c
     return peak_c - allowed_c
@@ -103,10 +118,9 @@ def transient_ampacity_a(wire: Wire, limit: Limit, series: Floats, method: Metho
     From a temperature, this is the emergency rating. From NaN, the series repeats without end: the transient-aware
     rating. Neither is below the steady ampacity in the worst row.
     """
-    low_a, tau_s = inf, inf
+    low_a, tau_s = inf, shortest_time_constant_s(wire, series, method)
     for row in series:
         low_a = min(low_a, steady_ampacity_a(wire, limit, exposure_of(row), method))
-        tau_s = min(tau_s, time_constant_s(wire, exposure_of(row), method))
     low_k = _overshoot_k(wire, limit, series, method, initial_c, low_a, tau_s)
     if low_k >= -1e-6 or initial_c >= min(limit.core_c, limit.mean_c):
         return low_a

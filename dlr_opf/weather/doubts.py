@@ -9,7 +9,18 @@ from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.thermal.compiling import kernel
 from dlr_opf.thermal.sun import solar_hour, sun_position
-from dlr_opf.weather.on_steps import AIR, BEAM, DAY_OF_YEAR, DIFFUSE, DIRECTION, GLOBAL, SPEED, UTC_HOUR, Weather
+from dlr_opf.weather.on_steps import (
+    AIR,
+    BEAM,
+    DAY_OF_YEAR,
+    DIFFUSE,
+    DIRECTION,
+    GLOBAL,
+    LEAD_H,
+    SPEED,
+    UTC_HOUR,
+    Weather,
+)
 from dlr_opf.weather.station import Station
 
 
@@ -35,6 +46,8 @@ def _doubts(station: Station, samples: Floats) -> Iterator[str]:
     directions_deg = records["wind_direction_deg"]
     if directions_deg.nunique() > 10 and directions_deg.max() < 6.3:
         yield "every wind direction is below 6.3. If these are radians, convert to degrees."
+    if (samples[:, LEAD_H] < 0).any():
+        yield "the forecast was issued after some of its hours. Check weather.issued or issue_time."
     if records["wind_speed_m_s"].mean() > 15:
         yield "the wind averages over 15 m/s. If it is in km/h or knots, the ratings are far too high."
     sun_up = _sun_heights(samples, station.latitude, station.longitude)

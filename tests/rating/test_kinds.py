@@ -210,6 +210,21 @@ def test_gust_presets_and_fast_samples():
     )
 
 
+def test_a_lull_across_the_hour_does_not_overheat_a_transient_rating():
+    speeds = np.where(abs(np.arange(180) - 59.5) < 5, 0.3, 6)
+    ratings = rated(weather(180, step="min", wind_speed_m_s=speeds), rating={"fast_wind": "transient"})
+    replayed_c = dlr_opf.temperature_series(
+        DRAKE, current_a=ratings.dynamic_a.repeat(60), duration_s=60, **FELT | dict(wind_speed_m_s=speeds)
+    )
+    assert list(replayed_c.reshape(3, 60).max(axis=1)) == pytest.approx([80, 80, 80], abs=0.02)
+
+
+def test_a_fallback_keeps_the_sag_limit():
+    grid = one_span(conductor="Condor", length_m=300, tension_kn=25, tension_temperature_c=15, max_sag_m=8)
+    results = dlr_opf.rate(drake_study(weather(2, wind_speed_m_s=[2, None]), grid=grid))
+    assert results.ratings.dynamic_a[1] == results.lines.design_a[0] < 0.7 * results.ratings.static_a[1]
+
+
 @pytest.mark.parametrize(
     ("sections", "message"),
     [
@@ -229,6 +244,9 @@ def test_a_feature_says_what_it_lacks(sections, message):
     ("frame", "sections", "message"),
     [
         (weather(), {"grid": {"lines": None}, "rating": {"max_temperature_c": 55}}, "a lower limit RAISES"),
+        (weather(), {"weather": {"roughness_m": 1, "displacement_m": 8}}, "4.4 times its station's wind"),
+        (weather(), {"weather": {"issued": "2024-06-22T00:00Z"}}, "issued after"),
+        (weather(), {"rating": {"stabilise_ramp_a": 50}}, "no effect without stabilise"),
         (weather(wind_speed_m_s=36), {}, "km/h"),
         (weather(24, irradiance_w_m2=0.8), {}, "kW/m2"),
         (weather(step="3h"), {}, "180 minutes apart: set horizon.step_minutes"),

@@ -42,6 +42,8 @@ def test_a_lead_time_that_was_never_seen_falls_back():
     with pytest.warns(dlr_opf.StudyWarning, match="too few past forecasts of that lead time in 1 step"):
         ratings = rated(weather=past, rating={"risk_percent": 2})
     assert list(ratings.limited_by) == ["conductor", "conductor", "fallback"]
+    hot_a = rated(weather(air_temperature_c=65, wind_speed_m_s=0.3), weather=past, rating={"risk_percent": 2}).dynamic_a
+    assert hot_a[2] <= hot_a[1] < 500
     with pytest.raises(dlr_opf.InputError, match=r"too few for a risk of 0\.1 %"):
         rated(weather=past, rating={"risk_percent": 0.1})
     with pytest.raises(dlr_opf.InputError, match=r"issue_time, or set weather\.issued"):

@@ -125,6 +125,24 @@ def test_compare_takes_field_measurements_as_a_table():
         dlr_opf.compare(forecast, field.assign(line=9))
 
 
+def test_shorter_steps_on_either_side_hide_no_over_rating():
+    quarters = hours(4, step="15min")
+    published = table(time=quarters, line="1.0", dynamic_a=[1800, 1800, 1800, 880])
+    (row,) = dlr_opf.monitor(drake_study(weather(1)), against=published).monitoring.itertuples()
+    assert (row.state, row.published_a) == ("over-rated", 1800)
+    overall = dlr_opf.compare(dlr_opf.rate(drake_study(weather(1))), published).comparisons.iloc[0]
+    assert (overall.over_rated_percent, overall.bias) == pytest.approx((100, drake_a() - 880))
+
+
+def test_a_measured_temperature_above_the_limit_is_reported_whatever_the_ratings():
+    flows = table(time=hours(3), line=1, current_a=100, conductor_temperature_c=[30, 120, None])
+    results = dlr_opf.monitor(drake_study(), against=dlr_opf.rate(drake_study()), flows=flows)
+    found = results.summary()["monitoring"]
+    assert (found["over_rated"], found["overheating"][0]["conductor_temperature_c"]) == ([], 120)
+    with pytest.warns(dlr_opf.StudyWarning, match="no current for any rated line"):
+        dlr_opf.monitor(drake_study(), against=results, flows=flows.assign(time=hours(3, "2023-01-01T00:00Z")))
+
+
 def test_given_ratings_obey_todays_equipment_limit_and_static_rating():
     earlier = dlr_opf.rate(drake_study(weather(2, wind_speed_m_s=[2, None])))
     study = dlr_opf.Study(grid={"file": case(), "lines": table(line=1, static_a=400, equipment_limit_a=700)})
