@@ -79,7 +79,10 @@ def _bus_admittance_pu(network: Network) -> Any:
 
 
 def _dc_angles_rad(network: Network, injected_pu: Floats, given_rad: Floats, free: Integers) -> Floats:
-    branches = network.grid.branches.values()
+    grid, branches = network.grid, network.grid.branches.values()
+    shunts = grid.shunts.values()
+    drawn_pu = np.array([shunt.drawn_mw(shunt.nominal_mvar) / grid.base_mva for shunt in shunts])
+    injected_pu = injected_pu - network.at_buses(network.bus_indices(shunt.bus for shunt in shunts), drawn_pu).real
     ones = sparse.eye_array(len(given_rad), format="csr")
     incidence = ones[network.from_bus] - ones[network.to_bus]
     weights = np.array([1 / branch.dc_reactance_pu for branch in branches])

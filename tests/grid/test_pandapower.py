@@ -119,7 +119,15 @@ def with_everything():
 
 
 @pytest.mark.parametrize(
-    "make", [with_everything, substation, shipped.mv_oberrhein, shipped.create_cigre_network_hv, shipped.case2848rte]
+    "make",
+    [
+        with_everything,
+        substation,
+        shipped.mv_oberrhein,
+        shipped.create_cigre_network_hv,
+        shipped.case145,
+        shipped.case2848rte,
+    ],
 )
 @pytest.mark.parametrize("as_file", [False, True])
 def test_the_power_flow_is_pandapowers(make, as_file):
