@@ -11,7 +11,7 @@ from dlr_opf.grid.line_table import LineData
 from dlr_opf.inputs.errors import InputError, suggestion
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.rating.choice import is_within
-from dlr_opf.rating.lines import RatedLine, RatedSpan, least_rating_a
+from dlr_opf.rating.lines import RatedLine, RatedSpan
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.rating.spans import NO_STATION, Span, Surveyor
 from dlr_opf.thermal.catalogue import bundled_catalogue
@@ -75,12 +75,13 @@ class _Builder:
             limit_c = self._settings.max_temperature_c
             self._assume(line, f"a conductor limit of {limit_c:g} degC, from rating.max_temperature_c.")
         rated = self._critical(line, self._with_conductors(line, data, spans, limit_c))
+        design_a = min(span.rating_a(self._settings.design_weather, self._settings.method) for span in rated)
         return RatedLine(
             branch=line,
             spans=rated,
             max_temperature_c=limit_c,
             equipment_limit_a=data.equipment_limit_a,
-            design_a=least_rating_a(line, rated, self._settings.design_weather, self._settings.method),
+            design_a=line.derating * design_a,
         )
 
     def _assume(self, line: Branch, text: str) -> None:

@@ -36,7 +36,3 @@ class RatedLine:
     @property
     def static_a(self) -> float:
         return self.branch.rating_mva / self.branch.mva_per_a
-
-
-def least_rating_a(line: Branch, spans: Sequence[RatedSpan], weather: DesignWeather, method: Method) -> float:
-    return line.derating * min(span.rating_a(weather, method) for span in spans)

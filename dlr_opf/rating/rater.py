@@ -23,7 +23,6 @@ from dlr_opf.rating.kernel import (
     least_steady,
     lower_for_carried_heat,
 )
-from dlr_opf.rating.lines import least_rating_a
 from dlr_opf.rating.ratings import Ratings
 from dlr_opf.rating.risk import LeadMargins, member_at_risk
 from dlr_opf.rating.settings import DesignWeather
@@ -64,12 +63,8 @@ class Rater:
         """By step and line: the limits of the static scenario."""
         if self.settings.static == "grid":
             return np.tile(self._each("static_a"), (len(self.steps), 1))
-        by_month = {
-            month: [least_rating_a(n.branch, n.spans, weather, self.settings.method) for n in self.lines]
-            for month in set(self.steps.starts.month)
-            for weather in [self.settings.weather_of_month(month)]
-        }
-        return np.minimum([by_month[month] for month in self.steps.starts.month], self._each("equipment_limit_a"))
+        seasonal_a = self._seasonal(NO_EMERGENCY).current_a * [line.branch.derating for line in self.lines]
+        return np.minimum(seasonal_a, self._each("equipment_limit_a"))
 
     def thermometer(self, step: int) -> LineThermometer:
         return LineThermometer([line.branch.id for line in self.lines], self.spans, self.weather.samples[step])
@@ -97,9 +92,7 @@ class Rater:
         remarks.warn_of_extremes(self, least.current_a, notes)
         is_complete = least.is_complete & ~lacks_margin
         conductor_a = least.current_a * np.maximum(factor, np.finfo(float).tiny)
-        # The static rating may know nothing of a sag limit.
-        may_sag = np.array([any(each.span.hanging for each in line.spans) for line in self.lines], dtype=bool)
-        fallback_a = np.where(np.isinf(static_a) | may_sag, np.minimum(static_a, self._each("design_a")), static_a)
+        fallback_a = self._fallback_a()
         # The spans that do have weather can only lower a fallback.
         falls_back = ~is_complete & (fallback_a <= conductor_a)
         cap_a = (
@@ -136,6 +129,12 @@ class Rater:
             felt=np.where(falls_back[..., None], np.nan, least.felt),
             emergency_a={minutes: emergency_a(minutes) for minutes in settings.emergency_minutes},
         )
+
+    def _fallback_a(self) -> Floats:
+        """The design rating counts where there is no static one, or where that may know nothing of a sag limit."""
+        may_sag = np.array([any(each.span.hanging for each in line.spans) for line in self.lines], dtype=bool)
+        design_a = np.where(np.isinf(self.static_a) | may_sag, self._each("design_a"), np.inf)
+        return np.minimum(self.static_a, design_a)
 
     def _each(self, figure: str) -> Floats:
         return np.array([getattr(line, figure) for line in self.lines], dtype=float)

@@ -148,7 +148,11 @@ def test_heavy_packages_load_only_where_they_are_used(code, unwanted):
 def test_ctrl_c_stops_a_run(delay_s):
     """After the first chunk nearly all the time is spent inside Ipopt."""
     words = ["opf", peers.pglib("case57_ieee"), "--start", "2024-01-01T00:00Z", "--hours", "99999", "--out", "out"]
-    with subprocess.Popen([*PROGRAM, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    # A shell starts background jobs with this signal ignored, and a child would inherit that.
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import dlr_opf.__main__"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         try:
             while not Path("out/unfinished/chunks/00000").exists() and process.poll() is None:
                 time.sleep(0.05)

@@ -23,6 +23,16 @@ PROMISED = {
     "shunts": "time scenario shunt bus q_mvar",
     "violations": "time scenario kind element amount unit",
 }
+FORMAT_1_TABLES = (
+    *PROMISED,
+    "lines",
+    "spans",
+    "dc_links",
+    "emergency_ratings",
+    "critical_spans",
+    "monitoring",
+    "comparisons",
+)
 
 
 def test_stored_results_read_back_as_they_were_and_nothing_is_written_unasked():
@@ -48,11 +58,15 @@ def test_the_manifest_names_the_inputs_by_their_content():
 
 
 def test_results_of_format_1_open_whole():
-    """The folder beside this file was written by the first release, and is never regenerated."""
-    results = dlr_opf.load_results(Path(__file__).with_name("format_1"))
+    """The folders beside this file are never regenerated."""
+    stored = {path.name: dlr_opf.load_results(path) for path in Path(__file__).with_name("format_1").iterdir()}
+    results = stored["run"]
     assert list(results.steps.status) == ["optimal", "optimal", "infeasible", "optimal"]
     assert results.ratings.static_a[0] == pytest.approx(502.04, abs=0.01)
-    assert all(len(getattr(results, table)) for table in (*PROMISED, "lines", "spans", "dc_links"))
+    assert all(any(len(getattr(each, table)) for each in stored.values()) for table in FORMAT_1_TABLES)
+    assert stored["monitor"].summary()["monitoring"]["over_rated"][0]["line"] == "1"
+    assert stored["compare"].summary()["comparisons"][0]["over_rated_percent"] == 100
+    assert stored["critical"].summary()["critical_spans"][0]["limiting_percent"] == 100
     assert results.summary()["steps_left_out"] == 1
 
 
