@@ -128,8 +128,8 @@ class _Builder:
         rated = []
         for span, offset_k in completed:
             sag_c = span.hanging.sag_temperature_c(span.conductor) if span.hanging else math.inf
-            conductor = self._aged(span.conductor, data) if span.conductor else stand_in
-            settings.wire(conductor)
+            conductor = self._aged(span.conductor, data.age_years) if span.conductor else stand_in
+            settings.require_data(conductor)
             if settings.emergency_minutes or settings.fast_wind == "transient":
                 conductor.require("a transient rating", *MASSES)
             share = multiple if span.conductor else scaled
@@ -137,8 +137,8 @@ class _Builder:
             rated.append(RatedSpan(span=span, conductor=conductor, multiple=share, limit=limit, air_offset_k=offset_k))
         return rated
 
-    def _aged(self, conductor: Conductor, data: LineData) -> Conductor:
-        years = self._settings.age_years if data.age_years is None else data.age_years
+    def _aged(self, conductor: Conductor, line_years: float | None) -> Conductor:
+        years = self._settings.age_years if line_years is None else line_years
         return conductor if years is None else conductor.aged(years)
 
     def _stand_in(self, line: Branch, data: LineData, limit_c: float, altitude_m: float) -> tuple[Conductor, float]:
@@ -164,7 +164,7 @@ class _Builder:
         self, limit_c: float, altitude_m: float, age_years: float | None
     ) -> dict[Conductor, float]:
         span = Span(name="", latitude=math.nan, longitude=math.nan, elevation_m=altitude_m, height_m=0)
-        aged = (self._aged(each, LineData(age_years=age_years)) for each in bundled_catalogue().by_name.values())
+        aged = (self._aged(each, age_years) for each in bundled_catalogue().by_name.values())
         trials = (
             RatedSpan(span=span, conductor=c, multiple=1, limit=Limit(limit_c, math.inf), air_offset_k=0) for c in aged
         )

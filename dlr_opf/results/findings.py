@@ -42,9 +42,10 @@ def _monitoring(rows: pd.DataFrame, step_minutes: int) -> dict[str, Any]:
     """The worst step of each line that overheats or is over-rated in any step, or has room in every one."""
     rows = rows.assign(ratio=rows["newer_a"] / rows["published_a"].where(rows["published_a"] > 0))
     states = rows.groupby("line", sort=False)["state"].agg(set)
-    worst = rows.sort_values("ratio", kind="stable").drop_duplicates("line")
+    worst_first = rows.sort_values("ratio", kind="stable")
+    worst = worst_first.drop_duplicates("line")
     shown = ["time", "line", "published_a", "newer_a", "current_a", "conductor_temperature_c", "minutes_to_limit"]
-    over = rows[rows["state"] == "over-rated"].sort_values("ratio", kind="stable").drop_duplicates("line")
+    over = worst_first[worst_first["state"] == "over-rated"].drop_duplicates("line")
     hot = rows[rows["minutes_to_limit"] <= step_minutes].sort_values("conductor_temperature_c", ascending=False)
     return {
         "overheating": hot.drop_duplicates("line")[shown].to_dict("records"),

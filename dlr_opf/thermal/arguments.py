@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError, listed, suggestion
 from dlr_opf.inputs.settings import validated
-from dlr_opf.thermal.conductor import Conductor
+from dlr_opf.thermal.conductor import Conductor, wire
 from dlr_opf.thermal.method import MethodSettings, ThermalModel
 from dlr_opf.thermal.records import Exposure, Method, Wire
 
@@ -84,7 +84,8 @@ def cases(caller: str, conductor: Conductor, conditions: Mapping[str, Any], **ow
         MethodSettings, {key: given[key] for key in MethodSettings.model_fields if key in given}, "The thermal method"
     )
     rows = np.stack(broadcast({name: given[name] for name in Exposure._fields} | own), axis=-1)
-    return Cases(settings.wire(checked_conductor(conductor)), settings.method, rows)
+    settings.require_data(checked_conductor(conductor))
+    return Cases(wire(conductor), settings.method, rows)
 
 
 def checked_conductor(conductor: Any) -> Conductor:

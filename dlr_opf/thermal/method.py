@@ -6,8 +6,8 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from dlr_opf.inputs.settings import Section
-from dlr_opf.thermal.conductor import Conductor, wire
-from dlr_opf.thermal.records import Method, Wire
+from dlr_opf.thermal.conductor import Conductor
+from dlr_opf.thermal.records import Method
 
 ThermalModel = Literal["cigre601", "cigre207", "ieee738", "iec61597", "presic"]
 MODELS: tuple[ThermalModel, ...] = get_args(ThermalModel)
@@ -27,7 +27,6 @@ class MethodSettings(Section):
         conductivity_w_m_k = float(self.radial_conductivity_w_m_k or math.inf)
         return Method(MODELS.index(self.model), self.fixed45, float(self.max_reynolds or math.inf), conductivity_w_m_k)
 
-    def wire(self, conductor: Conductor) -> Wire:
+    def require_data(self, conductor: Conductor) -> None:
         if self.radial_conductivity_w_m_k:
             conductor.require("the radial gradient", "core_diameter_mm")
-        return wire(conductor)
