@@ -71,7 +71,7 @@ def _injections_pu(network: Network) -> Complexes:
 def _bus_admittance_pu(network: Network) -> Any:
     grid, start, end = network.grid, network.from_bus, network.to_bus
     shunts = grid.shunts.values()
-    at = network.bus_indices(shunt.bus for shunt in shunts)
+    at = network.shunt_bus
     shunts_pu = [complex(shunt.drawn_mw(shunt.nominal_mvar), shunt.nominal_mvar) / grid.base_mva for shunt in shunts]
     entries = np.concatenate([*network.admittances(Adjustments()), shunts_pu])
     places = (np.concatenate([start, start, end, end, at]), np.concatenate([start, end, start, end, at]))
@@ -82,7 +82,7 @@ def _dc_angles_rad(network: Network, injected_pu: Floats, given_rad: Floats, fre
     grid, branches = network.grid, network.grid.branches.values()
     shunts = grid.shunts.values()
     drawn_pu = np.array([shunt.drawn_mw(shunt.nominal_mvar) / grid.base_mva for shunt in shunts])
-    injected_pu = injected_pu - network.at_buses(network.bus_indices(shunt.bus for shunt in shunts), drawn_pu).real
+    injected_pu = injected_pu - network.at_buses(network.shunt_bus, drawn_pu).real
     ones = sparse.eye_array(len(given_rad), format="csr")
     incidence = ones[network.from_bus] - ones[network.to_bus]
     weights = np.array([1 / branch.dc_reactance_pu for branch in branches])

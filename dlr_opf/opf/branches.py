@@ -7,6 +7,10 @@ import pyomo.environ as pyo
 
 from dlr_opf.grid.elements import Branch, Control
 from dlr_opf.opf.problem import Problem
+from dlr_opf.solver.interface import LAZY_MARGIN
+
+_LAZY_LOADING = 0.7
+_LAZY_MOST_PU = 20
 
 
 class Flows(NamedTuple):
@@ -91,6 +95,29 @@ def add_angle_limits(model: Any, problem: Problem) -> None:
     model.angle_limit = pyo.Constraint(
         list(ranges), rule=lambda m, name: (ranges[name][0], angle_difference_rad(m, branches[name]), ranges[name][1])
     )
+
+
+def add_active_limits(model: Any, problem: Problem) -> None:
+    """For the stages that have no reactive power."""
+    model.active_limit = pyo.Constraint(
+        problem.limited,
+        ["from", "to"],
+        rule=lambda m, branch, end: (-m.limit_pu[branch], m.component(f"p_{end}_pu")[branch], m.limit_pu[branch]),
+    )
+
+
+def mark_limits_lazy(model: Any, problem: Problem) -> None:
+    """Few limits bind at a time, and each that the solver need not see takes its flows out of the problem too."""
+    margins = pyo.Suffix()
+    model.add_component(LAZY_MARGIN, margins)
+    grid = problem.grid
+    usual_pu = {name: min(_LAZY_MOST_PU, grid.branches[name].rating_mva / grid.base_mva) for name in problem.limited}
+    for (branch, _), row in getattr(model, "thermal_limit", {}).items():
+        margins[row] = limit_scale(problem, branch) * usual_pu[branch] ** 2 * (1 - _LAZY_LOADING**2)
+    for (branch, _), row in getattr(model, "active_limit", {}).items():
+        margins[row] = usual_pu[branch] * (1 - _LAZY_LOADING)
+    for branch, (low_rad, high_rad) in problem.angle_ranges_rad.items():
+        margins[model.angle_limit[branch]] = (1 - _LAZY_LOADING) * min(1, (high_rad - low_rad) / 2)
 
 
 def _setting(controls: Mapping[str, Control]) -> Any:

@@ -11,7 +11,7 @@ from dlr_opf.opf.objectives import active_losses_mw
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.violations import Kind, Violation, violation
 from dlr_opf.solver.choice import nonlinear_solver
-from dlr_opf.solver.copying import copy_bounds_and_values, copy_parameters, copy_values
+from dlr_opf.solver.copying import Copier
 from dlr_opf.solver.interface import Manner, Outcome
 
 # Per unit of each slack. Shedding power is dear, so that the limit in its way is what gets named.
@@ -52,7 +52,6 @@ class Relaxation:
     """A copy of the model, user's constraints and all, in which limits and balances can give way at a price."""
 
     def __init__(self, model: Any) -> None:
-        self._model = model
         self._problem: Problem = model.problem
         self._relaxed = relaxed = model.clone()
         keys = [(kind, element, sign) for kind, element in self._soft_rows() for sign in (1, -1)]
@@ -65,13 +64,14 @@ class Relaxation:
         # Variables that only the first objective held down would drift, so that objective stays in, faintly.
         steadying = _LOSS_PRICE * active_losses_mw(relaxed, self._problem) + 1e-9 * relaxed.goal
         relaxed.least_violation = pyo.Objective(expr=100 * priced_pu + steadying)
+        self._there, self._back = Copier(model, relaxed), Copier(relaxed, model)
         self._solver = nonlinear_solver(relaxed, self._problem.settings.solver, self._problem.settings.limits)
 
     def solve(self, manner: Manner) -> tuple[Outcome, list[Violation]]:
         """From the model's values. On convergence the model's variables hold the relaxed point."""
         relaxed = self._relaxed
-        copy_parameters(self._model, relaxed)
-        copy_bounds_and_values(self._model, relaxed)
+        self._there.parameters()
+        self._there.bounds_and_values()
         for voltage in relaxed.vm_pu.values():
             voltage.bounds = (0.5 * (voltage.lb or 0), 1.5 * (voltage.ub or 2))
         units = self._problem.grid.generators
@@ -87,7 +87,7 @@ class Relaxation:
             for key, price in prices.items():
                 relaxed.price[key] = price / (_SMALL_SHARE + needed.get(key, 0) / max(needed.values()))
             self._solver.solve("warm", outcome.point)
-        copy_values(relaxed, self._model)
+        self._back.values()
         scales = {"voltage": 1, "angle": math.degrees(1)}
         base_mva = self._problem.grid.base_mva
         return outcome, [

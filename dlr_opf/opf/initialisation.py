@@ -1,17 +1,23 @@
 """A starting point for the AC problem: flat, then DC, then active power only."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from dlr_opf.opf.models import active_model, dc_model
 from dlr_opf.opf.problem import Problem
+from dlr_opf.solver.access import Bounds, write
 from dlr_opf.solver.choice import nonlinear_solver
-from dlr_opf.solver.copying import copy_parameters, copy_values
+from dlr_opf.solver.copying import Copier
 from dlr_opf.solver.interface import Solver
 from dlr_opf.solver.linear import LinearSolver
+
+# A stage that needs more is likely infeasible, and the AC problem can start without it.
+_MOST_STAGE_ITERATIONS = 100
 
 
 def set_flat_start(model: Any) -> None:
@@ -27,13 +33,23 @@ def set_flat_start(model: Any) -> None:
         "bank_pu": lambda shunt: grid.shunts[shunt].nominal_mvar / grid.base_mva,
     }
     for component in model.component_objects(pyo.Var):
-        is_own = component.name in model.own_variables
-        for index, variable in component.items():
-            if not variable.fixed and (is_own or variable.value is None):
-                low, high = variable.bounds
-                value = usual[component.name](index) if component.name in usual else 0.0
-                value = value if low is None else max(low, value)
-                variable.set_value(value if high is None else min(high, value), skip_validation=True)
+        name = component.name
+        unset = {i: v for i, v in component.items() if not v.fixed and (name in model.own_variables or v.value is None)}
+        values = np.array(list(map(usual[name], unset))) if name in usual else np.zeros(len(unset))
+        write(unset.values(), np.clip(values, *Bounds(list(unset.values()))()))
+
+
+class _Stage:
+    def __init__(self, model: Any, stage: Any, solver: Solver) -> None:
+        self._there, self._back, self._solver = Copier(model, stage), Copier(stage, model), solver
+
+    def run(self) -> bool:
+        self._there.parameters()
+        self._there.values()
+        converged = self._solver.solve().converged
+        if converged:
+            self._back.values()
+        return converged
 
 
 class Chain:
@@ -48,23 +64,16 @@ class Chain:
         set_flat_start(self._model)
         wanted = self._problem.settings.initialisation.split("+")
         # A stage that fails is no verdict on the AC problem.
-        solved = [name for name in ("dc", "active") if name in wanted and self._run(*getattr(self, name))]
+        solved = [name for name in ("dc", "active") if name in wanted and getattr(self, name).run()]
         return "+".join(solved) or "flat"
 
     @cached_property
-    def dc(self) -> tuple[Any, Solver]:
+    def dc(self) -> _Stage:
         stage = dc_model(self._problem)
-        return stage, LinearSolver(stage, self._problem.settings.limits)
+        return _Stage(self._model, stage, LinearSolver(stage, self._problem.settings.limits))
 
     @cached_property
-    def active(self) -> tuple[Any, Solver]:
+    def active(self) -> _Stage:
         stage, settings = active_model(self._problem), self._problem.settings
-        return stage, nonlinear_solver(stage, settings.solver, settings.limits)
-
-    def _run(self, stage: Any, solver: Solver) -> bool:
-        copy_parameters(self._model, stage)
-        copy_values(self._model, stage)
-        converged = solver.solve().converged
-        if converged:
-            copy_values(stage, self._model)
-        return converged
+        limits = replace(settings.limits, max_iterations=min(_MOST_STAGE_ITERATIONS, settings.max_iterations))
+        return _Stage(self._model, stage, nonlinear_solver(stage, settings.solver, limits))

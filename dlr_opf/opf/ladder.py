@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-import pyomo.environ as pyo
-
-from dlr_opf.grid.flows import Network
 from dlr_opf.opf.diagnosis import Relaxation, shortages
 from dlr_opf.opf.initialisation import Chain, set_flat_start
-from dlr_opf.opf.operating_point import OperatingPoint
+from dlr_opf.opf.operating_point import Gauge, OperatingPoint
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.violations import Violation, told
 from dlr_opf.solver.choice import nonlinear_solver
@@ -39,17 +36,19 @@ class Ladder:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.problem: Problem = model.problem
-        self.network = Network(self.problem.grid)
+        self.gauge = Gauge(model)
         self.iterations = 0
         self._chain = Chain(model)
         self._objective = only_objective(model)
         self._trouble = ""
 
-    def solve(self, previous: Answer | None) -> Answer | NoAnswer:
+    def solve(self, previous: Answer | None, start: str = "previous") -> Answer | NoAnswer:
+        if previous and (answer := self.attempt(start, "warm", previous.outcome.point)):
+            return answer
         if short := shortages(self.model):
             return _infeasible(short)
-        for start, manner, point in self._starts(previous):
-            if answer := self.attempt(start, manner, point):
+        for start, manner in self._fresh_starts():
+            if answer := self.attempt(start, manner):
                 return answer
         return self._explain()
 
@@ -61,11 +60,11 @@ class Ladder:
             if "exceeded" in outcome.message.lower():
                 self._trouble += " Raise opf.max_iterations or opf.time_limit_s."
             return None
-        reached = OperatingPoint(self.model, self.network)
+        reached = self.gauge()
         if faults := reached.violations():
             self._trouble = f"the solver's answer fails the check of its flows. {told(faults[:1])}"
             return None
-        return Answer(reached, outcome, pyo.value(self._objective) * self._objective.sense, start)
+        return Answer(reached, outcome, outcome.objective * self._objective.sense, start)
 
     @cached_property
     def _solver(self) -> Solver:
@@ -75,14 +74,12 @@ class Ladder:
     def _relaxation(self) -> Relaxation:
         return Relaxation(self.model)
 
-    def _starts(self, previous: Answer | None) -> Iterator[tuple[str, Manner, Any]]:
-        if previous:
-            yield "previous", "warm", previous.outcome.point
+    def _fresh_starts(self) -> Iterator[tuple[str, Manner]]:
         start = self._chain.start()
         # From a flat start the quicker barrier can overshoot into a worse local optimum.
-        yield start, "careful" if start == "flat" else "cold", None
+        yield start, "careful" if start == "flat" else "cold"
         set_flat_start(self.model)
-        yield "flat", "cold" if start == "flat" else "careful", None
+        yield "flat", "cold" if start == "flat" else "careful"
 
     def _explain(self) -> Answer | NoAnswer:
         for manner in ("careful", "cold"):

@@ -26,6 +26,7 @@ def ac_model(problem: Problem) -> Any:
     injections.add_reactive_balance(model, problem)
     branches.add_thermal_limits(model, problem)
     branches.add_angle_limits(model, problem)
+    branches.mark_limits_lazy(model, problem)
     OBJECTIVES[problem.settings.objective](model, problem)
     # Variables that a user adds later keep the starting values that the user gave them.
     model.own_variables = frozenset(model.component_map(pyo.Var))
@@ -85,7 +86,7 @@ def _active_power_model(name: str, problem: Problem) -> Any:
 
 
 def _add_active_limits_and_balance(model: Any) -> None:
-    for branch, limit_pu in model.limit_pu.items():
-        model.p_from_pu[branch].bounds = model.p_to_pu[branch].bounds = (-limit_pu, limit_pu)
+    branches.add_active_limits(model, model.problem)
     branches.add_angle_limits(model, model.problem)
+    branches.mark_limits_lazy(model, model.problem)
     injections.add_active_balance(model, model.problem)

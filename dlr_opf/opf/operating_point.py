@@ -1,76 +1,91 @@
 """The solver's answer, with flows worked out again from its voltages alone, and checked."""
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from dlr_opf.grid.flows import Adjustments, Network
+from dlr_opf.grid.flows import Adjustments
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.opf.parameters import UNLIMITED_PU
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.violations import Kind, Violation, violation
+from dlr_opf.solver.access import Bounds, entries, read
 
 POWER_TOLERANCE_PU = 1e-5
 VOLTAGE_TOLERANCE_PU = 1e-6
 ANGLE_TOLERANCE_RAD = 1e-6
+_BOUNDED = ("vm_pu", "pg_pu", "qg_pu", "bank_pu", "link_p_pu", "link_q_pu")
 
 
 def values(component: Any) -> Floats:
-    return np.array([entry.value for entry in component.values()], dtype=float)
+    return read(entries(component))
 
 
-def _within_bounds(component: Any) -> Floats:
-    """Ipopt may pass a bound by its tolerance. Anything more shows as a broken balance."""
-    bounds = np.array([(None, None) if v.fixed else v.bounds for v in component.values()], dtype=float).reshape(-1, 2)
-    return np.fmin(np.fmax(values(component), bounds[:, 0]), bounds[:, 1])
+class Gauge:
+    """Call it to read the model's variables as they now stand."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        problem: Problem = model.problem
+        bounded = [entries(model.component(name)) for name in _BOUNDED]
+        self._variables = [variable for each in bounded for variable in each]
+        self._bounds, self._cuts = Bounds(self._variables), np.cumsum(list(map(len, bounded[:-1])))
+        self.angle_limited = problem.network.branch_indices(problem.angle_ranges_rad)
+        self.angle_ranges_rad = np.array(list(problem.angle_ranges_rad.values())).reshape(-1, 2).T
+
+    def __call__(self) -> "OperatingPoint":
+        # Ipopt may pass a bound by its tolerance. Anything more shows as a broken balance.
+        low, high = self._bounds()
+        within = np.split(np.fmin(np.fmax(read(self._variables), low), high), self._cuts)
+        return OperatingPoint(self, dict(zip(_BOUNDED, within, strict=True)))
 
 
 class OperatingPoint:
     """Arrays in the grid's order. Powers are complex, in MVA."""
 
-    def __init__(self, model: Any, network: Network) -> None:
-        self.model, self.network = model, network
+    def __init__(self, gauge: Gauge, within_pu: Mapping[str, Floats]) -> None:
+        self.model = model = gauge.model
         self.problem: Problem = model.problem
+        self.network = network = self.problem.network
+        self._gauge, self._allowed_vm_pu = gauge, within_pu["vm_pu"]
         grid, base_mva = self.problem.grid, self.problem.grid.base_mva
         self.vm_pu, self.va_rad = values(model.vm_pu), values(model.va_rad)
-        self.generation_mva = (_within_bounds(model.pg_pu) + 1j * _within_bounds(model.qg_pu)) * base_mva
+        self.load_mva = (values(model.load_p_pu) + 1j * values(model.load_q_pu)) * base_mva
+        self.generation_mva = (within_pu["pg_pu"] + 1j * within_pu["qg_pu"]) * base_mva
         self.adjusted = Adjustments(
-            tap=dict(zip(model.tap_ratio, values(model.tap_ratio).tolist(), strict=True)),
-            shift_deg=dict(zip(model.shift_deg, values(model.shift_deg).tolist(), strict=True)),
-            resistance_pu=model.resistance_pu.extract_values(),
+            tap=dict(zip(self.problem.taps, values(model.tap_ratio).tolist(), strict=True)),
+            shift_deg=dict(zip(self.problem.shifters, values(model.shift_deg).tolist(), strict=True)),
+            resistance_pu=dict(zip(self.problem.heated, values(model.resistance_pu).tolist(), strict=True)),
         )
         from_pu, to_pu = network.branch_powers_pu(self.vm_pu * np.exp(1j * self.va_rad), self.adjusted)
         self.from_mva, self.to_mva = from_pu * base_mva, to_pu * base_mva
 
-        banks_mvar = dict(zip(model.bank_pu, _within_bounds(model.bank_pu) * base_mva, strict=True))
+        banks_mvar = dict(zip(self.problem.banks, within_pu["bank_pu"] * base_mva, strict=True))
         self.nominal_mvar = np.array([banks_mvar.get(name, shunt.nominal_mvar) for name, shunt in grid.shunts.items()])
         drawn_mw = np.array([s.drawn_mw(mvar) for s, mvar in zip(grid.shunts.values(), self.nominal_mvar, strict=True)])
-        self._shunt_buses = network.bus_indices(shunt.bus for shunt in grid.shunts.values())
-        self.shunt_mva = (1j * self.nominal_mvar - drawn_mw) * self.vm_pu[self._shunt_buses] ** 2
+        self.shunt_mva = (1j * self.nominal_mvar - drawn_mw) * self.vm_pu[network.shunt_bus] ** 2
 
-        link_mw = _within_bounds(model.link_p_pu) * base_mva
+        link_mw, link_mvar = within_pu["link_p_pu"] * base_mva, within_pu["link_q_pu"].reshape(-1, 2) * base_mva
         loss_mw = np.array([link.loss_mw(mw) for link, mw in zip(grid.dc_links.values(), link_mw, strict=True)])
-        link_mvar = _within_bounds(model.link_q_pu).reshape(-1, 2) * base_mva
         # Into the link at each end, as for a branch.
         self.link_from_mva, self.link_to_mva = link_mw - 1j * link_mvar[:, 0], loss_mw - link_mw - 1j * link_mvar[:, 1]
 
-        self.limit_mva = np.full(len(grid.branches), np.nan)
-        limits_pu = values(model.limit_pu)
-        self.limit_mva[network.branch_indices(model.limit_pu)] = (
-            np.where(limits_pu < UNLIMITED_PU, limits_pu, np.nan) * base_mva
-        )
         # The greater end's current, as the MVA that it would carry at nominal voltage.
         self.current_mva = np.maximum(
             abs(self.from_mva) / self.vm_pu[network.from_bus], abs(self.to_mva) / self.vm_pu[network.to_bus]
         )
+        self.current_a = self.current_mva / network.mva_per_a
         by_current = self.problem.settings.limit == "current"
         self.enforced_mva = self.current_mva if by_current else np.maximum(abs(self.from_mva), abs(self.to_mva))
+        self.limit_mva = limits_in_force_mva(model)
 
-    @property
-    def current_a(self) -> Floats:
-        return self.current_mva / np.array([branch.mva_per_a for branch in self.problem.grid.branches.values()])
+    def with_limits(self, limit_mva: Floats) -> "OperatingPoint":
+        other = copy.copy(self)
+        other.limit_mva = limit_mva
+        return other
 
     def violations(self) -> list[Violation]:
         """Every balance and limit that fails. A limit that the user took out of the model is not checked."""
@@ -85,7 +100,7 @@ class OperatingPoint:
         for kind, amounts in balances.items():
             # Written so that NaN fails too.
             yield from ((kind, buses[at], amounts[at]) for at in np.flatnonzero(~(abs(amounts) <= tolerance_mva)))
-        outside_pu = self.vm_pu - _within_bounds(model.vm_pu)
+        outside_pu = self.vm_pu - self._allowed_vm_pu
         yield from (
             ("voltage", buses[at], outside_pu[at]) for at in np.flatnonzero(abs(outside_pu) > VOLTAGE_TOLERANCE_PU)
         )
@@ -94,22 +109,30 @@ class OperatingPoint:
         for at in np.flatnonzero(over_mva > np.where(self.limit_mva > 0, 1, 30) * tolerance_mva):
             if all(model.thermal_limit[branches[at], end].active for end in ("from", "to")):
                 yield "line_limit", branches[at], over_mva[at]
-        across_rad = dict(
-            zip(branches, self.va_rad[self.network.from_bus] - self.va_rad[self.network.to_bus], strict=True)
-        )
-        for branch, (low_rad, high_rad) in self.problem.angle_ranges_rad.items():
-            beyond_rad = max(low_rad - across_rad[branch], across_rad[branch] - high_rad)
-            if beyond_rad > ANGLE_TOLERANCE_RAD and model.angle_limit[branch].active:
-                yield "angle", branch, math.degrees(beyond_rad)
+        limited = self._gauge.angle_limited
+        across_rad = self.va_rad[self.network.from_bus[limited]] - self.va_rad[self.network.to_bus[limited]]
+        low_rad, high_rad = self._gauge.angle_ranges_rad
+        beyond_rad = np.maximum(low_rad - across_rad, across_rad - high_rad)
+        for at in np.flatnonzero(beyond_rad > ANGLE_TOLERANCE_RAD):
+            if model.angle_limit[branches[limited[at]]].active:
+                yield "angle", branches[limited[at]], math.degrees(beyond_rad[at])
 
     def _lacking_mva(self) -> Any:
-        network, grid, links = self.network, self.problem.grid, self.problem.grid.dc_links.values()
+        network = self.network
         return (
-            (values(self.model.load_p_pu) + 1j * values(self.model.load_q_pu)) * grid.base_mva
+            self.load_mva
             + network.at_buses(network.from_bus, self.from_mva)
             + network.at_buses(network.to_bus, self.to_mva)
-            + network.at_buses(network.bus_indices(link.from_end.bus for link in links), self.link_from_mva)
-            + network.at_buses(network.bus_indices(link.to_end.bus for link in links), self.link_to_mva)
-            - network.at_buses(network.bus_indices(unit.bus for unit in grid.generators.values()), self.generation_mva)
-            - network.at_buses(self._shunt_buses, self.shunt_mva)
+            + network.at_buses(network.link_from_bus, self.link_from_mva)
+            + network.at_buses(network.link_to_bus, self.link_to_mva)
+            - network.at_buses(network.generator_bus, self.generation_mva)
+            - network.at_buses(network.shunt_bus, self.shunt_mva)
         )
+
+
+def limits_in_force_mva(model: Any) -> Floats:
+    """By branch; NaN for no limit."""
+    problem: Problem = model.problem
+    limits_pu = np.full(len(problem.grid.branches), np.nan)
+    limits_pu[problem.limited_branches] = values(model.limit_pu)
+    return np.where(limits_pu < UNLIMITED_PU * (1 - 1e-9), limits_pu, np.nan) * problem.grid.base_mva

@@ -3,24 +3,26 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from dlr_opf.grid.elements import Branch, Control, Generator, Grid
+import numpy as np
+
+from dlr_opf.grid.elements import Branch, Control, Grid
+from dlr_opf.grid.flows import Complexes, Network
 from dlr_opf.grid.topology import no_load_angles_rad, references
+from dlr_opf.inputs.arrays import Floats, Integers, places
 from dlr_opf.opf.settings import OpfSettings
 
 
-@dataclass(frozen=True, kw_only=True)
-class Conditions:
-    """One step's figures by id. What is left out keeps the grid file's value."""
+class Conditions(NamedTuple):
+    """One step's figures, in the order of the grid's loads and of a problem's `renewable`, `scheduled` and `rated`."""
 
-    load_p_mw: Mapping[str, float] = field(default_factory=dict)
-    load_q_mvar: Mapping[str, float] = field(default_factory=dict)
-    available_p_mw: Mapping[str, float] = field(default_factory=dict)
-    scheduled_p_mw: Mapping[str, float] = field(default_factory=dict)
-    limit_mva: Mapping[str, float] = field(default_factory=dict)
+    load_mva: Complexes
+    available_p_mw: Floats
+    scheduled_p_mw: Floats
+    limit_mva: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,16 +105,64 @@ class Problem:
         )
         return low if low > shift_deg - 180 else -math.inf, high if high < shift_deg + 180 else math.inf
 
-    def output_range(self, unit: Generator, conditions: Conditions) -> tuple[float, float, float, float]:
-        """Least and greatest MW, then least and greatest Mvar."""
-        if (available_mw := conditions.available_p_mw.get(unit.id)) is not None:
-            if unit.min_q_mvar == unit.max_q_mvar and self.settings.renewable_power_factor:
-                reach_mvar = available_mw * self.renewable_mvar_per_mw
-                return 0, available_mw, -reach_mvar, reach_mvar
-            return 0, available_mw, unit.min_q_mvar, unit.max_q_mvar
-        if (scheduled_mw := conditions.scheduled_p_mw.get(unit.id)) is not None:
-            if scheduled_mw == 0:
-                return 0, 0, 0, 0
-            return min(unit.min_p_mw, scheduled_mw), max(unit.max_p_mw, scheduled_mw), unit.min_q_mvar, unit.max_q_mvar
-        least_mw = unit.min_p_mw if self.settings.minimum_output else min(unit.min_p_mw, 0)
-        return least_mw, unit.max_p_mw, unit.min_q_mvar, unit.max_q_mvar
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.grid)
+
+    @cached_property
+    def grid_conditions(self) -> Conditions:
+        """As the grid file has them."""
+        grid = self.grid
+        return Conditions(
+            np.array([complex(load.p_mw, load.q_mvar) for load in grid.loads.values()]),
+            np.array([max(0, grid.generators[unit].max_p_mw) for unit in self.renewable]),
+            np.array([grid.generators[unit].p_mw for unit in self.scheduled]),
+            np.array([grid.branches[line].rating_mva for line in self.rated]),
+        )
+
+    @cached_property
+    def renewable_units(self) -> Integers:
+        return places(self.renewable, self.grid.generators)
+
+    @cached_property
+    def scheduled_units(self) -> Integers:
+        return places(self.scheduled, self.grid.generators)
+
+    @cached_property
+    def limited_branches(self) -> Integers:
+        return places(self.limited, self.grid.branches)
+
+    def output_ranges(self, conditions: Conditions) -> Floats:
+        """Four rows by generator: least and greatest MW, then least and greatest Mvar."""
+        ranges = self._grid_ranges.copy()
+        renewable, available_mw = self.renewable_units, conditions.available_p_mw
+        scheduled, scheduled_mw = self.scheduled_units, conditions.scheduled_p_mw
+        ranges[0, renewable], ranges[1, renewable] = 0, available_mw
+        if self.settings.renewable_power_factor:
+            has_none = ranges[2, renewable] == ranges[3, renewable]
+            ranges[2:, renewable[has_none]] = np.outer([-1, 1], available_mw[has_none]) * self.renewable_mvar_per_mw
+        ranges[0, scheduled] = np.minimum(ranges[0, scheduled], scheduled_mw)
+        ranges[1, scheduled] = np.maximum(ranges[1, scheduled], scheduled_mw)
+        ranges[:, scheduled[scheduled_mw == 0]] = 0
+        return ranges
+
+    def limits_mva(self, conditions: Conditions) -> Floats:
+        """For the branches in `limited`."""
+        usual_mva, rated = self._grid_limits
+        limits_mva = usual_mva.copy()
+        limits_mva[rated] = conditions.limit_mva
+        return limits_mva
+
+    @cached_property
+    def _grid_ranges(self) -> Floats:
+        units = self.grid.generators.values()
+        ranges = np.array([(u.min_p_mw, u.max_p_mw, u.min_q_mvar, u.max_q_mvar) for u in units], dtype=float).T
+        if not self.settings.minimum_output:
+            free = np.setdiff1d(np.arange(len(units)), self.scheduled_units)
+            ranges[0, free] = np.minimum(ranges[0, free], 0)
+        return ranges
+
+    @cached_property
+    def _grid_limits(self) -> tuple[Floats, Integers]:
+        usual_mva = np.array([self.grid.branches[name].rating_mva for name in self.limited], dtype=float)
+        return usual_mva, places(self.rated, self.limited)

@@ -10,13 +10,14 @@ from dlr_opf.inputs.arrays import Floats
 from dlr_opf.opf.discrete import PositionSearch, dials
 from dlr_opf.opf.initialisation import set_flat_start
 from dlr_opf.opf.ladder import Answer, Ladder, NoAnswer
-from dlr_opf.opf.operating_point import OperatingPoint, values
+from dlr_opf.opf.operating_point import limits_in_force_mva, values
 from dlr_opf.opf.parameters import set_conditions
 from dlr_opf.opf.problem import Conditions
-from dlr_opf.opf.solution import Solution, solved, unsolved
+from dlr_opf.opf.solution import Reporter, Solution
 
 _SETTLED = 1e-6  # of a resistance, which is about 0.0003 K
 _MOST_ROUNDS = 30
+_SLACK = 0.99
 
 
 class Thermometer(Protocol):
@@ -34,7 +35,7 @@ class Stepper:
     """Each series of steps starts from its own last answer."""
 
     def __init__(self, model: Any) -> None:
-        self._ladder = Ladder(model)
+        self._ladder, self._reporter, self._dials = Ladder(model), Reporter(model), dials(model)
         self._previous: dict[str, Answer] = {}
         self.last: Answer | None = None
 
@@ -42,28 +43,49 @@ class Stepper:
         self._previous.clear()
 
     def solve(
-        self, conditions: Conditions | None = None, series: str = "", thermometer: Thermometer | None = None
+        self,
+        conditions: Conditions | None = None,
+        series: str = "",
+        thermometer: Thermometer | None = None,
+        after: str | None = None,
     ) -> Solution:
-        """With no conditions, the model's parameters stay as they are."""
+        """With no conditions, the model's parameters stay as they are.
+
+        `after` names the series that was solved last, if it had the same conditions but for the limits.
+        """
         ladder = self._ladder
         if conditions:
             set_conditions(ladder.model, conditions)
         ladder.iterations = 0
-        answer = self._settled(ladder.solve(self._previous.get(series)), thermometer)
+        answer = (after and self._unchanged(after)) or self._settled(self._continuous(series, after), thermometer)
         gap_percent = math.nan
         if isinstance(answer, Answer):
             self._previous[series] = answer
-            if movable := dials(ladder.model):
-                answer, gap_percent = self._in_whole_positions(PositionSearch(ladder, movable), answer, thermometer)
+            if self._dials:
+                answer, gap_percent = self._in_whole_positions(PositionSearch(ladder, self._dials), answer, thermometer)
         self.last = answer if isinstance(answer, Answer) else None
         if isinstance(answer, NoAnswer):
             set_flat_start(ladder.model)
-            return unsolved(answer, ladder.iterations, OperatingPoint(ladder.model, ladder.network))
-        temperatures_c = {}
+            return self._reporter.unsolved(answer, ladder.iterations, ladder.gauge())
+        temperatures_c = np.full(len(ladder.problem.grid.branches), np.nan)
         if thermometer:
-            hottest_c = thermometer.hottest_c(self._currents_a(answer, thermometer))
-            temperatures_c = dict(zip(thermometer.lines, hottest_c.tolist(), strict=True))
-        return solved(answer, ladder.iterations, temperatures_c, gap_percent)
+            lines = ladder.problem.network.branch_indices(thermometer.lines)
+            temperatures_c[lines] = thermometer.hottest_c(answer.point.current_a[lines])
+        return self._reporter.solved(answer, ladder.iterations, temperatures_c, gap_percent)
+
+    def _continuous(self, series: str, after: str | None) -> Answer | NoAnswer:
+        if after and self.last and series not in self._previous:
+            return self._ladder.solve(self._previous[after], after)
+        return self._ladder.solve(self._previous.get(series))
+
+    def _unchanged(self, after: str) -> Answer | None:
+        """An optimum stays one if each limit that changes is slack at it, both before and after."""
+        if self.last is None or self._dials or self._ladder.problem.heated:
+            return None
+        point = self.last.point.with_limits(limits_in_force_mva(self._ladder.model))
+        before_mva, now_mva = self.last.point.limit_mva, point.limit_mva
+        is_near = (before_mva != now_mva) & (point.enforced_mva >= _SLACK * np.fmin(before_mva, now_mva))
+        return None if is_near.any() else replace(self.last, point=point, start=after)
 
     def _in_whole_positions(
         self, search: PositionSearch, continuous: Answer, thermometer: Thermometer | None
@@ -96,4 +118,4 @@ class Stepper:
         return NoAnswer("failed", f"Resistances and currents did not settle in {_MOST_ROUNDS} rounds.")
 
     def _currents_a(self, answer: Answer, thermometer: Thermometer) -> Floats:
-        return answer.point.current_a[self._ladder.network.branch_indices(thermometer.lines)]
+        return answer.point.current_a[self._ladder.problem.network.branch_indices(thermometer.lines)]

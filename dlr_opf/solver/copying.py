@@ -1,34 +1,40 @@
 """Carry numbers between models whose components share names."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
 
-
-def copy_parameters(source: Any, target: Any) -> None:
-    for original, copy in _pairs(source, target, pyo.Param):
-        copy.value = original.value
+from dlr_opf.solver.access import read, write
 
 
-def copy_values(source: Any, target: Any) -> None:
-    for original, copy in _pairs(source, target, pyo.Var):
-        if not copy.fixed:
+class Copier:
+    """From `source` to `target`. It does not see components that are added later."""
+
+    def __init__(self, source: Any, target: Any) -> None:
+        self._parameters, self._variables = _pairs(source, target, pyo.Param), _pairs(source, target, pyo.Var)
+
+    def parameters(self) -> None:
+        write(self._parameters[1], read(self._parameters[0]))
+
+    def values(self) -> None:
+        for original, copy in zip(*self._variables, strict=True):
+            if not copy.fixed:
+                copy.set_value(original.value, skip_validation=True)
+
+    def bounds_and_values(self) -> None:
+        for original, copy in zip(*self._variables, strict=True):
+            copy.bounds, copy.fixed = original.bounds, original.fixed
             copy.set_value(original.value, skip_validation=True)
 
 
-def copy_bounds_and_values(source: Any, target: Any) -> None:
-    for original, copy in _pairs(source, target, pyo.Var):
-        copy.bounds, copy.fixed = original.bounds, original.fixed
-        copy.set_value(original.value, skip_validation=True)
-
-
-def _pairs(source: Any, target: Any, kind: type) -> Iterator[tuple[Any, Any]]:
+def _pairs(source: Any, target: Any, kind: type) -> tuple[list[Any], list[Any]]:
+    originals, copies = [], []
     for component in source.component_objects(kind):
         twin = target.find_component(component.name)
-        if (
-            twin is not None
-            and twin.ctype is kind
-            and all(getattr(each, "mutable", True) for each in (component, twin))
-        ):
-            yield from ((entry, twin[index]) for index, entry in component.items() if index in twin)
+        if twin is not None and twin.ctype is kind and all(getattr(c, "mutable", True) for c in (component, twin)):
+            own = dict(twin.items())
+            for index, entry in component.items():
+                if index in own:
+                    originals.append(entry)
+                    copies.append(own[index])
+    return originals, copies

@@ -15,12 +15,15 @@ from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from dlr_opf.inputs.errors import InputError
+from dlr_opf.solver.flattening import refuse_integer
 from dlr_opf.solver.interface import Limits, Manner, Outcome, ipopt_options
-from dlr_opf.solver.translation import only_objective, refuse_integer
+from dlr_opf.solver.translation import only_objective
 
 # Where `idaes get-extensions` puts its programs, and where conda or pip put theirs when not activated.
 _OTHER_FOLDERS = (Path(sys.executable).parent, Path("~/.idaes/bin"), Path("~/AppData/Local/idaes/bin"))
 _SUFFIXES = {"dual": "dual", "ipopt_zL_in": "ipopt_zL_out", "ipopt_zU_in": "ipopt_zU_out"}
+# Another build may lack MUMPS, and pounce takes more iterations with unchecked steps.
+_FOR_THE_BUNDLED_BUILD = ("mumps_", "min_refinement_steps", "fast_step_computation")
 _SOLVED_BELOW = 200  # AMPL's codes for solved, and for solved less exactly
 _CURE = 'Install Ipopt (conda install -c conda-forge ipopt), give its full path, or set opf.solver = "embedded".'
 
@@ -71,7 +74,10 @@ class ExecutableIpopt:
         for name, values in answer.var_suffixes.items():
             reached[name] = ComponentMap((layout.variables[index], value) for index, value in values.items())
         _load(reached["values"])
-        return Outcome(True, iterations, message, reached, lambda constraint: reached["dual"].get(constraint, 0.0))
+        objective = pyo.value(only_objective(self._model))
+        return Outcome(
+            True, iterations, message, objective, reached, lambda constraint: reached["dual"].get(constraint, 0.0)
+        )
 
     def _write(self, stub: Path, point: Any) -> Any:
         """The suffixes go on a block of their own, to leave the user's model as it was."""
@@ -91,6 +97,7 @@ class ExecutableIpopt:
     def _run(self, stub: Path, manner: Manner) -> str:
         # Older builds know max_cpu_time alone. The time-out covers a program that ignores it.
         options = ipopt_options(manner, self._limits) | {"max_cpu_time": self._limits.time_limit_s}
+        options = {key: value for key, value in options.items() if not key.startswith(_FOR_THE_BUNDLED_BUILD)}
         command = [self._executable, str(stub), "-AMPL", *(f"{key}={value}" for key, value in options.items())]
         try:
             done = subprocess.run(

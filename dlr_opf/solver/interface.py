@@ -10,6 +10,10 @@ from dlr_opf.inputs.bundled import bundled_folder
 Manner = Literal["cold", "warm", "careful"]
 Options = dict[str, str | int | float]
 
+# A model may have a Pyomo Suffix of this name. It gives the inequalities that seldom bind each a margin, and a solver
+# may leave such a row out for as long as it stays that far from its bounds.
+LAZY_MARGIN = "lazy_margin"
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -24,6 +28,7 @@ class Outcome:
     converged: bool
     iterations: int
     message: str
+    objective: float = float("nan")
     point: Any = None
     dual: Callable[[Any], float] = lambda _: float("nan")
 

@@ -2,28 +2,39 @@
 
 from typing import Any
 
-from pyomo.contrib.solver.common.results import SolutionStatus
-from pyomo.contrib.solver.solvers.highs import Highs
+import highspy
+import numpy as np
 
+from dlr_opf.solver.access import write
 from dlr_opf.solver.interface import Limits, Manner, Outcome
-from dlr_opf.solver.interrupts import interruptible
+from dlr_opf.solver.translation import Translation
 
 
 class LinearSolver:
-    def __init__(self, model: Any, limits: Limits) -> None:
-        self._model, self._limits = model, limits
+    """The model must be linear in its variables, with coefficients that are plain numbers."""
 
-    # Pyomo swaps the standard streams round this call, and cannot restore them if it is interrupted.
-    @interruptible(at_once=False)
+    def __init__(self, model: Any, limits: Limits) -> None:
+        self._model, self._limits = Translation(model), limits
+        count = len(self._model.variables)
+        self._matrix = self._model.bodies[:, :count].tocsc()
+        self._costs = self._model.objective[:, :count].toarray().ravel()
+
     def solve(self, manner: Manner = "cold", point: Any = None) -> Outcome:
+        instance, matrix = self._model.instance(), self._matrix
+        offsets = self._model.bodies_at(np.zeros_like(self._costs), instance)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self._costs, instance.low, instance.high
+        lp.row_lower_, lp.row_upper_ = instance.low_rows - offsets, instance.high_rows - offsets
+        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         # A new instance each time: with a kept basis, which of several optima came back would depend on the past.
-        results = Highs().solve(
-            self._model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            time_limit=self._limits.time_limit_s,
-        )
-        converged = results.solution_status == SolutionStatus.optimal
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("parallel", "off")
+        highs.setOptionValue("time_limit", self._limits.time_limit_s)
+        highs.passModel(lp)
+        highs.run()
+        converged = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if converged:
-            results.solution_loader.load_vars()
-        return Outcome(converged, 0, results.termination_condition.name)
+            write(self._model.variables, np.array(highs.getSolution().col_value))
+        return Outcome(converged, 0, highs.modelStatusToString(highs.getModelStatus()))

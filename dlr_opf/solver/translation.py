@@ -1,79 +1,86 @@
-"""A Pyomo model as CasADi expressions, with its mutable parameters left symbolic."""
+"""A Pyomo model as a flattened one, whose mutable parameters and bounds are read anew for each solve."""
 
-import operator
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.core import expr as nodes
 
+from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError
+from dlr_opf.solver.access import Bounds, read
+from dlr_opf.solver.derivatives import Symbols
+from dlr_opf.solver.flattening import Flattened
 
-_RENAMED_FUNCTIONS = {"abs": "fabs"}
-_OPERATIONS: tuple[tuple[type, Callable[..., Any]], ...] = (
-    (nodes.SumExpression, lambda *terms: sum(terms[1:], start=terms[0]) if terms else 0.0),
-    (nodes.NPV_SumExpression, operator.add),
-    (nodes.ProductExpression, operator.mul),
-    (nodes.DivisionExpression, operator.truediv),
-    (nodes.PowExpression, operator.pow),
-    (nodes.NegationExpression, operator.neg),
-    (nodes.InequalityExpression, operator.le),
-    (nodes.Expr_ifExpression, casadi.if_else),
-)
+
+class Instance(NamedTuple):
+    """The model's numbers for one solve."""
+
+    parameters: Floats
+    low: Floats
+    high: Floats
+    low_rows: Floats
+    high_rows: Floats
+
+    @property
+    def is_contradictory(self) -> bool:
+        return bool((self.low > self.high).any() or (self.low_rows > self.high_rows).any())
 
 
 class Translation:
-    """The active objective and constraints, and the variables and parameters that appear in them."""
+    """The active objective and constraints, and the variables and parameters that appear in them.
+
+    `objective` and `bodies` are rows of the flattened matrix. An equation's body has its right side subtracted.
+    """
 
     def __init__(self, model: Any) -> None:
-        self.variables: list[Any] = []
-        self.parameters: list[Any] = []
-        self._variable_symbols: list[Any] = []
-        self._parameter_symbols: list[Any] = []
-        self._seen: dict[int, Any] = {}
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         objective = only_objective(model)
         self.sign = 1 if objective.sense == pyo.minimize else -1
-        goal = self.sign * self._walk(objective.expr)
-        rows = [constraint.to_bounded_expression() for constraint in self.constraints]
-        bodies = [self._walk(body) for _, body, _ in rows]
-        lows = [-casadi.inf if low is None else self._walk(low) for low, _, _ in rows]
-        highs = [casadi.inf if high is None else self._walk(high) for _, _, high in rows]
-        parameters = _column(self._parameter_symbols)
-        self.problem = {
-            "x": _column(self._variable_symbols),
-            "p": parameters,
-            "f": casadi.SX(goal),
-            "g": _column(bodies),
-        }
-        self.row_bounds = casadi.Function("row_bounds", [parameters], [_column(lows), _column(highs)])
+        lows, bodies, highs = zip(*(each.to_bounded_expression() for each in self.constraints), strict=True)
+        count = len(bodies)
+        self.is_equation = np.array([low is high is not None for low, high in zip(lows, highs, strict=True)])
+        self._is_open = np.array([side is None for side in (*lows, *highs)])
+        self.flat = Flattened([objective.expr, *bodies, *(0 if side is None else side for side in (*lows, *highs))])
+        self.variables = self.flat.variables
+        matrix = self.flat.matrix
+        self.objective = self.sign * matrix[:1]
+        self.bodies = (matrix[1 : count + 1] - matrix[count + 1 : 2 * count + 1] * self.is_equation[:, None]).tocsr()
+        self.symbols = Symbols(self.flat, np.arange(len(self.variables)))
+        self._bodies, self._sides = self._function(self.bodies), self._function(matrix[count + 1 :])
+        self._bounds = Bounds(self.variables)
 
-    def _walk(self, node: Any) -> Any:
-        if type(node) in nodes.native_numeric_types:
-            return float(node)
-        if id(node) in self._seen:
-            return self._seen[id(node)][1]
-        if node.is_named_expression_type():
-            result = self._walk(node.expr)
-        elif node.is_expression_type():
-            result = _operation(node)(*map(self._walk, node.args))
-        elif node.is_variable_type():
-            refuse_integer(node)
-            result = self._symbol(node, self.variables, self._variable_symbols)
-        elif node.is_constant():
-            result = float(pyo.value(node))
-        else:
-            result = self._symbol(node, self.parameters, self._parameter_symbols)
-        # The node is kept too, or a short-lived one could pass its id on to another.
-        self._seen[id(node)] = node, result
+    def instance(self) -> Instance:
+        parameters = read(self.flat.parameters)
+        low, high = self._bounds()
+        sides = self._sides(low, parameters).reshape(2, -1)
+        sides = np.where(self._is_open.reshape(2, -1), [[-np.inf], [np.inf]], np.where(self.is_equation, 0.0, sides))
+        return Instance(parameters, low, high, *sides)
+
+    def values(self) -> Floats:
+        return np.nan_to_num(read(self.variables))
+
+    def bodies_at(self, values: Floats, instance: Instance) -> Floats:
+        return self._bodies(values, instance.parameters)
+
+    def _function(self, matrix: Any) -> "Buffered":
+        return Buffered(casadi.Function("rows", [self.symbols.x, self.symbols.p], [self.symbols.rows(matrix).values()]))
+
+
+class Buffered:
+    """A CasADi function of one result, on NumPy's memory. A plain call would convert each array number by number."""
+
+    def __init__(self, function: Any) -> None:
+        self._size = function.nnz_out(0)
+        self._buffer, self._evaluate = function.buffer()
+
+    def __call__(self, *arguments: Floats) -> Floats:
+        result, held = np.empty(self._size), list(map(np.ascontiguousarray, arguments))
+        for at, argument in enumerate(held):
+            self._buffer.set_arg(at, argument.data)
+        self._buffer.set_res(0, result.data)
+        self._evaluate()
         return result
-
-    @staticmethod
-    def _symbol(node: Any, components: list[Any], symbols: list[Any]) -> Any:
-        components.append(node)
-        symbols.append(casadi.SX.sym("s"))
-        return symbols[-1]
 
 
 def only_objective(model: Any) -> Any:
@@ -81,21 +88,3 @@ def only_objective(model: Any) -> Any:
     if len(objectives) != 1:
         raise InputError(f"The model has {len(objectives)} active objectives. Keep one, and deactivate() any other.")
     return objectives[0]
-
-
-def refuse_integer(variable: Any) -> None:
-    if not variable.is_continuous() and not variable.fixed:
-        raise InputError(f'"{variable.name}" is an integer variable, which Ipopt cannot handle. Fix it or relax it.')
-
-
-def _column(entries: list[Any]) -> Any:
-    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
-
-
-def _operation(node: Any) -> Callable[..., Any]:
-    for kind, operation in _OPERATIONS:
-        if isinstance(node, kind):
-            return operation
-    if isinstance(node, nodes.UnaryFunctionExpression):
-        return getattr(casadi, _RENAMED_FUNCTIONS.get(node.getname(), node.getname()))
-    raise InputError(f"The embedded solver cannot take {type(node).__name__} in a model. Name an Ipopt executable.")

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -58,12 +57,12 @@ class ChunkMaker:
 
         prepared = self._prepared
         assert prepared.profiles
-        conditions = prepared.profiles.conditions(step)
         thermometer = prepared.rater.thermometer(step) if prepared.rater else None
         time = pa.array(prepared.steps.starts[step : step + 1])[0]
-        for scenario in self._scenarios:
+        for after, scenario in zip((None, *self._scenarios), self._scenarios, strict=False):
             limits_mva = prepared.limits_mva(scenario, step)
-            solution = self._stepper.solve(replace(conditions, limit_mva=limits_mva), scenario, thermometer)
+            (conditions,) = prepared.profiles.conditions(slice(step, step + 1), limits_mva[None])
+            solution = self._stepper.solve(conditions, scenario, thermometer, after)
             for table, columns in columns_by_table(solution).items():
                 rows = len(next(iter(columns.values())))
                 yield table, typed(table, {"time": pa.repeat(time, rows), "scenario": [scenario] * rows, **columns})

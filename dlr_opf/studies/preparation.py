@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.topology import energised, unserved_loads
 from dlr_opf.inputs.arrays import Floats
@@ -44,7 +46,8 @@ class Prepared:
     problem: Problem | None = None
     profiles: StepProfiles | None = None
 
-    def limits_mva(self, scenario: str, step: int) -> dict[str, float]:
+    def limits_mva(self, scenario: str, step: int) -> Floats:
+        assert self.problem
         limits_a = {line: by_step[step] for line, by_step in self.seasonal_a.items()}
         if scenario == "dynamic":
             assert self.ratings and self.problem
@@ -53,7 +56,8 @@ class Prepared:
             limits_a |= {
                 line.id: each for line, each in zip(self.ratings.lines, currents_a[step].tolist(), strict=True)
             }
-        return {line: limit_a * self.grid.branches[line].mva_per_a for line, limit_a in limits_a.items()}
+        rated = [self.grid.branches[line] for line in self.problem.rated]
+        return np.array([limits_a[b.id] * b.mva_per_a if b.id in limits_a else b.rating_mva for b in rated])
 
 
 def weather_sources(study: Study, key: str = "files") -> list[Source]:
@@ -166,7 +170,7 @@ def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> P
         settings=settings,
         renewable=tuple(profiles.available_p_mw),
         scheduled=tuple(profiles.scheduled_p_mw),
-        rated=(*prepared.seasonal_a, *(line.id for line in (ratings.lines if ratings else ()))),
+        rated=tuple(dict.fromkeys((*prepared.seasonal_a, *(line.id for line in (ratings.lines if ratings else ()))))),
         heated=heated,
     )
     vet(problem, prepared.notes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dlr_opf.grid.elements import Grid
+from dlr_opf.inputs.arrays import Floats, places
 from dlr_opf.inputs.errors import InputError, listed, suggestion
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import read_stamps, show_time
@@ -88,19 +89,16 @@ class StepProfiles:
             "more is available than the grid file's maximum, and all of it is used. Check that the profile is in MW.",
         )
 
-    def conditions(self, step: int) -> Conditions:
-        p_mw, q_mvar = self._load_p_mw.iloc[step].to_dict(), self._load_q_mvar.iloc[step].to_dict()
-        load_p_mw, load_q_mvar = {}, {}
-        for name, load in self._grid.loads.items():
-            growth = p_mw[name] / load.p_mw if name in p_mw and load.p_mw else 1
-            load_p_mw[name] = p_mw.get(name, load.p_mw) * self._factor[step]
-            load_q_mvar[name] = q_mvar.get(name, load.q_mvar * growth) * self._factor[step]
-        return Conditions(
-            load_p_mw=load_p_mw,
-            load_q_mvar=load_q_mvar,
-            available_p_mw=self.available_p_mw.iloc[step].to_dict(),
-            scheduled_p_mw=self.scheduled_p_mw.iloc[step].to_dict(),
-        )
+    def conditions(self, steps: slice, limits_mva: Floats) -> list[Conditions]:
+        """One for each of these steps. `limits_mva` is by step and rated line."""
+        loads = self._grid.loads
+        usual_mw, usual_mvar = np.array([(load.p_mw, load.q_mvar) for load in loads.values()]).reshape(-1, 2).T
+        p_mw = np.tile(usual_mw, (len(limits_mva), 1))
+        p_mw[:, places(self._load_p_mw, loads)] = self._load_p_mw.iloc[steps]
+        q_mvar = usual_mvar * np.divide(p_mw, usual_mw, out=np.ones_like(p_mw), where=usual_mw != 0)
+        q_mvar[:, places(self._load_q_mvar, loads)] = self._load_q_mvar.iloc[steps]
+        dispatch = (each.iloc[steps].to_numpy(dtype=float) for each in (self.available_p_mw, self.scheduled_p_mw))
+        return list(map(Conditions, (p_mw + 1j * q_mvar) * self._factor[steps, None], *dispatch, limits_mva))
 
 
 def _read(key: str, settings: ProfileSettings, grid: Grid, notes: Notes) -> Profile:

@@ -13,6 +13,7 @@ from dlr_opf.thermal.records import CIGRE207, CIGRE601, IEC61597, IEEE738, Expos
 STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
 # Aluminium has melted by here, and the fits for air stop making sense.
 HOTTEST_C = 700.0
+_EXACT_K = 1e-7
 
 
 @equation
@@ -108,17 +109,23 @@ def steady_ampacity_a(wire: Wire, limit: Limit, exposure: Exposure, method: Meth
 
 @equation
 def steady_mean_c(wire: Wire, current_a: float, exposure: Exposure, method: Method) -> float:
-    """At most HOTTEST_C. Bisection, because the convection fits have small jumps."""
+    """At most HOTTEST_C. Secant steps within a bracket, which is halved where the convection fits jump."""
     low_c, high_c = exposure.air_temperature_c, HOTTEST_C
-    if surplus_w_m(wire, high_c, current_a, exposure, method) > 0:
-        return high_c
-    while high_c - low_c > 1e-7:
-        middle_c = (low_c + high_c) / 2
-        if surplus_w_m(wire, middle_c, current_a, exposure, method) > 0:
-            low_c = middle_c
-        else:
-            high_c = middle_c
-    return low_c
+    last_c, last_w_m = low_c, surplus_w_m(wire, low_c, current_a, exposure, method)
+    if last_w_m <= 0:
+        return low_c
+    trial_c, secants_left = low_c + 30, 12
+    while high_c - low_c > _EXACT_K:
+        trial_w_m = surplus_w_m(wire, trial_c, current_a, exposure, method)
+        low_c, high_c = (trial_c, high_c) if trial_w_m > 0 else (low_c, trial_c)
+        change_k = trial_w_m * (trial_c - last_c) / (last_w_m - trial_w_m) if last_w_m != trial_w_m else inf
+        if abs(change_k) < _EXACT_K and abs(trial_w_m) < 1e-4:
+            return trial_c + change_k
+        last_c, last_w_m, secants_left = trial_c, trial_w_m, secants_left - 1
+        trial_c = (
+            trial_c + change_k if secants_left > 0 and low_c < trial_c + change_k < high_c else (low_c + high_c) / 2
+        )
+    return high_c if high_c == HOTTEST_C else low_c
 
 
 @equation

@@ -10,7 +10,7 @@ from dlr_opf.solver.embedded import EmbeddedIpopt
 from dlr_opf.solver.interface import Outcome
 from dlr_opf.solver.linear import LinearSolver
 from tests.support import peers
-from tests.support.build import branch, bus, case, drake_study, gen, solved
+from tests.support.build import branch, bus, case, drake_study, gen, hours, solved, table, weather
 
 CASE = peers.pglib("case14_ieee")
 
@@ -85,6 +85,23 @@ def test_a_flat_start_follows_a_vector_groups_shift():
 
 
 def test_a_step_starts_from_the_one_before_and_needs_fewer_iterations():
-    steps = dlr_opf.run(drake_study(grid={"file": CASE, "lines": None, "buses": None})).steps
-    assert list(steps.start) == ["dc+active"] * 2 + ["previous"] * 4
-    assert steps.iterations[2:].max() < steps.iterations[:2].min()
+    profiles = {"load_factor": table(time=hours(3), factor=[1, 0.98, 0.96])}
+    steps = dlr_opf.solve_opf(dlr_opf.Study(grid=CASE, profiles=profiles)).steps
+    assert list(steps.start) == ["dc+active", "previous", "previous"]
+    assert steps.iterations[1:].max() < steps.iterations[0]
+
+
+@pytest.mark.parametrize(
+    ("rating_mva", "wind_m_s", "is_solved_again"), [(500, 2, False), (250, 2, True), (500, 0, True), (250, 0, True)]
+)
+def test_the_static_optimum_is_kept_only_where_no_changed_limit_matters(rating_mva, wind_m_s, is_solved_again):
+    """A farm of 400 MW behind a line of Drake, which carries some 530 MVA in a breeze and 340 in a calm."""
+    path = case([bus(1), bus(2, 3, p=600)], [gen(1), gen(2)], [branch(1, 2, rating_mva)])
+    profiles = {"available_p_mw": table(time=hours(1), **{"1": 400.0})}
+    study = drake_study(weather(1, wind_speed_m_s=wind_m_s), grid={"file": path}, profiles=profiles)
+    both = dlr_opf.run(study)
+    alone = dlr_opf.solve_opf(study, ratings=both)
+    assert (both.steps.iterations[1] > 0) == is_solved_again
+    assert both.steps.objective[1] == pytest.approx(alone.steps.objective[0], rel=1e-6)
+    figures = ["limit_mva", "loading_percent", "p_from_mw", "shadow_price"]
+    np.testing.assert_allclose(both.branches[figures][1:], alone.branches[figures], atol=1e-3)

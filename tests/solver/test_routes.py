@@ -70,7 +70,7 @@ def test_an_executable_runs_a_series_with_warm_starts():
     grid = {"file": CASE, "lines": None, "buses": None}
     steps = dlr_opf.run(drake_study(grid=grid, opf={"solver": "pounce"})).steps
     assert list(steps.active_losses_mw) == pytest.approx([12.4246] * 6, rel=1e-4)
-    assert steps.iterations[2:].max() < steps.iterations[:2].min()
+    assert steps.iterations[2:].max() < steps.iterations[0]
 
 
 @both_routes
