@@ -1,6 +1,8 @@
 """The entry point."""
 
-from dlr_opf.cli import study_commands, conductor_commands, terminal  # noqa: F401, I001 - in the order of --help
+import gc
+
+from dlr_opf.cli import conductor_commands, study_commands, terminal  # noqa: F401 - in the order of --help
 from dlr_opf.cli.registry import app
 
 __all__ = ["app", "main"]
@@ -8,4 +10,6 @@ __all__ = ["app", "main"]
 
 def main() -> None:
     terminal.tolerate_any_encoding()
+    # Loading the libraries and building a model make millions of objects that stay, and need no frequent sweeps.
+    gc.set_threshold(200_000, 20, 100)
     app(prog_name="dlr-opf")

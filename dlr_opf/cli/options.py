@@ -14,6 +14,9 @@ MODEL_NAMES = "cigre601, cigre207, ieee738, iec61597 or presic"
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="A TOML file, a folder with study.toml, or a grid file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster.", show_default=False)
+]
 
 
 def text_option(flag: str, metavar: str, help_text: str) -> Any:
@@ -36,6 +39,7 @@ class StudyFlags:
     )
     taps: Annotated[str | None, text_option("--taps", "MODE", "continuous, discrete or fixed.")] = None
     shunts: Annotated[str | None, text_option("--shunts", "MODE", "continuous, discrete or fixed.")] = None
+    workers: Annotated[int | None, text_option("--workers", "N", "The cores to use. Default: all.")] = None
 
     def study(self, path: Path) -> "dlr_opf.Study":
         return dlr_opf.load_study(path, self._overrides())
@@ -64,6 +68,7 @@ _KEYS = {
     "objective": "opf.objective",
     "taps": "opf.taps",
     "shunts": "opf.shunts",
+    "workers": "compute.workers",
 }
 
 

@@ -1,29 +1,25 @@
 """The commands that take a study. Heavy modules are imported inside them, so that --help answers at once."""
 
-from collections.abc import Callable
-from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import dlr_opf
 from dlr_opf.cli import terminal
-from dlr_opf.cli.options import Json, OutputFlags, StudyFlags, StudyPath
-from dlr_opf.cli.registry import UNSOLVED_STEPS, command
+from dlr_opf.cli.execution import execute
+from dlr_opf.cli.options import Json, OutputFlags, Scheduler, StudyFlags, StudyPath
+from dlr_opf.cli.registry import command
 from dlr_opf.studies.cases import DEMO, case_folder
-
-if TYPE_CHECKING:
-    from dlr_opf.studies.jobs import Job
 
 
 @command("demo --start 2017-07-05T00:00+01:00")
-def demo(flags: StudyFlags, output: OutputFlags) -> None:
+def demo(flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Run the bundled study: a windy day in a north-German 110 kV grid."""
     from dlr_opf.studies.runs import run_job
 
     study = case_folder(DEMO)
-    _execute(lambda: run_job(flags.study(study)), study, output)
+    execute(lambda workers: run_job(flags.study(study), workers), study, output, scheduler)
 
 
 @command("init my-study --case ieee118")
@@ -58,7 +54,7 @@ def rate(study: StudyPath, flags: StudyFlags, output: OutputFlags) -> None:
     """Rate the lines in each step's weather."""
     from dlr_opf.studies.runs import rate_job
 
-    _execute(lambda: rate_job(flags.study(study)), study, output)
+    execute(lambda _: rate_job(flags.study(study)), study, output)
 
 
 @command("opf case118.m --objective reactive-losses")
@@ -69,27 +65,28 @@ def opf(
     ratings: Annotated[
         Path | None, typer.Option("--ratings", metavar="PATH", help="Saved results, or a CSV of time, line, dynamic_a.")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Solve the OPF alone, on the grid's limits or on given ratings."""
     from dlr_opf.studies.runs import opf_job
 
-    _execute(lambda: opf_job(flags.study(study), ratings), study, output)
+    execute(lambda workers: opf_job(flags.study(study), ratings, workers), study, output, scheduler)
 
 
 @command("run my-study --hours 48 --out two-days")
-def run(study: StudyPath, flags: StudyFlags, output: OutputFlags) -> None:
+def run(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Rate, then solve each step under static and dynamic limits."""
     from dlr_opf.studies.runs import run_job
 
-    _execute(lambda: run_job(flags.study(study)), study, output)
+    execute(lambda workers: run_job(flags.study(study), workers), study, output, scheduler)
 
 
 @command("critical my-study --hours 720 --set critical.spans=2 --out spans")
-def critical(study: StudyPath, flags: StudyFlags, output: OutputFlags) -> None:
+def critical(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Find the heavily loaded lines and their critical spans."""
     from dlr_opf.studies.presolving import critical_job
 
-    _execute(lambda: critical_job(flags.study(study)), study, output)
+    execute(lambda workers: critical_job(flags.study(study), workers), study, output, scheduler)
 
 
 @command("monitor my-study --weather measured.csv --against day-ahead")
@@ -105,7 +102,7 @@ def monitor(
     """Check published ratings against newer weather."""
     from dlr_opf.studies.monitoring import monitor_job
 
-    _execute(lambda: monitor_job(flags.study(study), against, flows), Path("monitor"), output)
+    execute(lambda _: monitor_job(flags.study(study), against, flows), Path("monitor"), output)
 
 
 @command("compare provider-a provider-b measured")
@@ -118,30 +115,4 @@ def compare(
     """Compare providers' ratings with a reference."""
     from dlr_opf.studies.comparing import compare_job
 
-    _execute(lambda: compare_job(list(results)), Path("compare"), output)
-
-
-def _execute(prepare: Callable[[], "Job"], study: Path, output: OutputFlags) -> None:
-    from dlr_opf.cli.summary import summary_lines, unsolved_lines
-
-    with terminal.waiting("Reading the inputs"):
-        job = prepare()
-    terminal.show_notes(job.notes.assumptions, job.notes.warnings)
-    out = output.out or _unused_folder(study)
-    with terminal.progress(job.manifest["horizon"]["steps"]) as advance:
-        results = job.execute(out, overwrite=output.overwrite, on_step=advance)
-    summary = results.summary()
-    terminal.say(*unsolved_lines(summary), to_error=True)
-    if output.json:
-        terminal.show_json(summary | {"folder": str(results.folder)})
-    else:
-        terminal.say(*summary_lines(summary), f"Results: {out}")
-    if summary["unsolved"]:
-        raise typer.Exit(UNSOLVED_STEPS)
-
-
-def _unused_folder(study: Path) -> Path:
-    study = study.absolute()
-    name = (study.parent if study.name == "study.toml" else study).name.partition(".")[0] or "study"
-    names = (Path("results", name if number == 1 else f"{name}-{number}") for number in count(1))
-    return next(folder for folder in names if not folder.exists())
+    execute(lambda _: compare_job(list(results)), Path("compare"), output)

@@ -73,7 +73,7 @@ def progress(steps: int) -> Iterator[Callable[[int], None]]:
         shown.enter_context(console.status("Starting"))
 
         def advance(done: int) -> None:
-            if not bar.live.is_started:
+            if done and not bar.live.is_started:
                 shown.close()
                 shown.enter_context(bar)
             bar.advance(task, done)

@@ -4,9 +4,13 @@ import codecs
 import gzip
 import unicodedata
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, cast
 
 from dlr_opf.inputs.errors import InputError, nearest
+from dlr_opf.inputs.notes import Notes
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -35,41 +39,67 @@ def missing_file(path: Path) -> InputError:
     return InputError(f"{path}: no such file. {cure}")
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """Unpacked, if it is gzip."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2).startswith(b"\x1f\x8b") else file
     except FileNotFoundError:
         raise missing_file(path) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is damaged or cut short. Copy or compress the file again.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Name a file that you may read.") from None
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        return gzip.decompress(content)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path}: the gzip data is damaged or cut short. Copy or compress the file again.") from None
+
+
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    with opened(path) as file:
+        return file.read(most)
 
 
 def decode(content: bytes, path: Path) -> str:
     """Text with plain line ends and composed accents. Bytes that are not Unicode are taken as Windows-1252."""
-    text = content.decode(_encoding(content), errors=_AS_WINDOWS).rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as plain text; a spreadsheet as CSV.")
-    for ending in ("\r\r\n", "\r\n", "\r"):
-        text = text.replace(ending, "\n")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-
-
-def is_unicode(content: bytes) -> bool:
-    try:
-        content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        return False
-    return True
+    return _plain(content.decode(_encoding(content), errors=_AS_WINDOWS), path)
 
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
+
+
+def text_pieces(path: Path, size: int, notes: Notes) -> Iterator[str]:
+    """What `read_text` gives, cut at line ends outside quotes. No piece is much shorter than `size` bytes."""
+    with opened(path) as file:
+        content, ahead = file.read(size), file.read(size)
+        decoder, rest = codecs.getincrementaldecoder(_encoding(content))(), ""
+        while True:
+            is_last, state = len(ahead) < size, decoder.getstate()
+            try:
+                text = rest + decoder.decode(content + ahead if is_last else content, is_last)
+            except UnicodeDecodeError:
+                notes.assume(
+                    f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8."
+                )
+                decoder.errors = _AS_WINDOWS
+                decoder.setstate(state)
+                continue
+            if is_last:
+                yield _plain(text, path)
+                return
+            end = text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1
+            end = 0 if text.count('"', 0, end) % 2 else end
+            if end:
+                yield _plain(text[:end], path)
+            rest, content, ahead = text[end:], ahead, file.read(size)
+
+
+def _plain(text: str, path: Path) -> str:
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as plain text; a spreadsheet as CSV.")
+    for ending in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        text = text.replace(ending, "\n")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 
 
 def _encoding(content: bytes) -> str:

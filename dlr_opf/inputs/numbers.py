@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 DecimalMark = Literal[".", ",", "unclear"]
 
@@ -20,8 +23,10 @@ _GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 
 def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
     """One mark for the whole table. A cell such as 1,234 fits both, so the other cells must settle it."""
-    texts = (column.tolist() for column in columns if not pd.api.types.is_numeric_dtype(column))
-    cells = {cell.strip() for cell in set().union(*texts) if isinstance(cell, str)}
+    texts = [column for column in columns if not pd.api.types.is_numeric_dtype(column)]
+    if all(_is_arrow_text(each) and not pc.any(pc.match_substring(pa.array(each), ",")).as_py() for each in texts):
+        return "."
+    cells = {cell.strip() for cell in set().union(*(each.tolist() for each in texts)) if isinstance(cell, str)}
     if not any("," in cell for cell in cells):
         return "."
     marks: tuple[DecimalMark, ...] = (",", ".")
@@ -36,10 +41,20 @@ def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Serie
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.astype("float64")
         return values, np.isinf(values)
-    codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+    if mark != "," and _is_arrow_text(cells):
+        text = pa.array(cells)
+        with suppress(pa.ArrowInvalid):
+            numbers = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
+            values = pd.Series(numbers.to_numpy(zero_copy_only=False), index=cells.index)
+            return values, np.isinf(values)
+    codes, distinct = pd.factorize(cells)
     # The code of a missing cell is -1.
     values = pd.Series(np.array([*(_number(str(cell), mark) for cell in distinct), np.nan])[codes], index=cells.index)
     return values, np.isinf(values)
+
+
+def _is_arrow_text(cells: pd.Series) -> bool:
+    return isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.pyarrow_dtype == pa.string()
 
 
 def _number(cell: str, mark: DecimalMark) -> float:

@@ -2,8 +2,11 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
+import numpy as np
 import pandas as pd
 
 from dlr_opf.inputs.errors import nearest
@@ -53,30 +56,61 @@ def read_stamps(
     Stamps with no offset are in `zone`, the value of the setting `zone_key`. `series` labels the rows that belong
     together, such as one station's, so that the hour which daylight saving repeats can be told apart.
     """
-    cells = table.frame[column]
-    if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        return cells.dt.tz_convert("UTC").dt.as_unit("ns")
-    if pd.api.types.is_datetime64_any_dtype(cells):
-        clock, offset = cells.dt.as_unit("ns"), pd.Series(pd.NaT, index=cells.index, dtype="timedelta64[ns]")
-    else:
-        clock, offset = _parse(table, cells)
-    stamps = (clock - offset).dt.tz_localize("UTC").copy()
-    if (bare := offset.isna()).any():
-        if zone is None:
-            setting = f', or set {zone_key}, such as "UTC" or "Europe/Lisbon"' if zone_key else ""
-            row = bare.idxmax()
-            raise table.error(row, f'"{cells[row]}" has no time zone. Add an offset such as +01:00{setting}.')
-        stamps[bare] = _localise(table, clock[bare], zone, series)
-    return stamps
+    stamps = Stamps(table.name)
+    return stamps.in_utc(stamps.codes(table.frame[column]), zone, zone_key, series)
+
+
+class Stamps:
+    """The distinct stamps of a column that comes in pieces. They are read together, as any may show a date's order."""
+
+    def __init__(self, name: str) -> None:
+        self._table = Table(name, pd.DataFrame())
+        self._cells: pd.Series | None = None  # by the row where each first stands
+
+    def codes(self, cells: pd.Series) -> pd.Series:
+        """Take in a piece, and number its cells."""
+        self._cells = (
+            cells if self._cells is None else pd.concat([self._cells, cells.drop_duplicates()])
+        ).drop_duplicates()
+        return pd.Series(pd.Index(self._cells).get_indexer(cells), index=cells.index)
+
+    def empty_rows(self) -> tuple[pd.Index, bool]:
+        """Some rows whose cell is empty, and whether all are."""
+        assert self._cells is not None
+        is_empty = self._cells.isna() | (self._cells.astype(str) == "")
+        return self._cells.index[is_empty], is_empty.all()
+
+    def in_utc(self, codes: pd.Series, zone: str | None, zone_key: str | None, series: pd.Series | None) -> pd.Series:
+        """Only once every piece is in. `codes` is indexed by row."""
+        assert self._cells is not None
+        clock, offset = (pd.Series(each[codes], index=codes.index) for each in self._clocks_and_offsets)
+        stamps = (clock - offset).dt.tz_localize("UTC").copy()
+        if (bare := offset.isna()).any():
+            if zone is None:
+                setting = f', or set {zone_key}, such as "UTC" or "Europe/Lisbon"' if zone_key else ""
+                row = bare.idxmax()
+                cell = self._cells.iloc[codes[row]]
+                raise self._table.error(row, f'"{cell}" has no time zone. Add an offset such as +01:00{setting}.')
+            stamps[bare] = _localise(self._table, clock[bare], zone, series)
+        return stamps
+
+    @cached_property
+    def _clocks_and_offsets(self) -> tuple[Any, Any]:
+        cells = self._cells
+        assert cells is not None
+        if not pd.api.types.is_datetime64_any_dtype(cells):
+            return _parse(self._table, cells)
+        is_zoned = cells.dt.tz is not None
+        clock = (cells.dt.tz_convert(None) if is_zoned else cells).to_numpy(dtype="datetime64[ns]")
+        return clock, np.full(len(cells), 0 if is_zoned else "NaT", dtype="timedelta64[ns]")
 
 
 def show_time(stamp: pd.Timestamp) -> str:
     return f"{stamp.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC"
 
 
-def _parse(table: Table, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _parse(table: Table, distinct: pd.Series) -> tuple[Any, Any]:
     """The time on the clock, and its offset from UTC where it has one."""
-    distinct = cells.drop_duplicates()
     parts = distinct.str.extract(_STAMP)
     numbers = parts[["first", "second", "third", "hour", "minute", "seconds"]].astype(float).fillna(0)
     dates = _dates(table, distinct, numbers, parts["mark"])
@@ -93,7 +127,7 @@ def _parse(table: Table, cells: pd.Series) -> tuple[pd.Series, pd.Series]:
             raise table.error(row, f'"{text}" is not an offset from UTC. {_FORM}') from None
     clock = dates + pd.to_timedelta(seconds.round(), unit="s")
     offset = pd.to_timedelta([offsets.get(text, pd.NaT) for text in parts["offset"]]).as_unit("ns")
-    return cells.map(clock.set_axis(distinct)), cells.map(pd.Series(offset, index=distinct))
+    return clock.to_numpy(dtype="datetime64[ns]"), offset.to_numpy()
 
 
 def _dates(table: Table, cells: pd.Series, numbers: pd.DataFrame, mark: pd.Series) -> pd.Series:

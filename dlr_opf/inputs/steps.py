@@ -34,6 +34,12 @@ class Steps:
     def __len__(self) -> int:
         return len(self.starts)
 
+    def __getitem__(self, part: slice) -> "Steps":
+        return Steps(self.starts[part], self.minutes)
+
+    def slices(self, size: int) -> list[slice]:
+        return [slice(first, min(len(self), first + size)) for first in range(0, len(self), size)]
+
     @property
     def is_dated(self) -> bool:
         return not self.starts.hasnans
@@ -53,23 +59,30 @@ class Overlap:
     covered: Flags  # by step: its records leave no gap
 
 
-def record_ends_ns(stamps: pd.DatetimeIndex, step_minutes: int) -> Integers:
+def usual_spacing_ns(starts_ns: Integers) -> int | None:
+    spacings = np.diff(starts_ns)
+    return int(np.sort(spacings)[(len(spacings) - 1) // 2]) if len(spacings) else None
+
+
+def record_ends_ns(starts_ns: Integers, step_minutes: int, spacing_ns: int | None) -> Integers:
     """A record lasts for the series' usual spacing, but never beyond an hour or a step, whichever is longer."""
-    starts = stamps.asi8
-    longest = max(HOUR_NS, step_minutes * MINUTE_NS)
-    spacings = np.diff(starts)
-    usual = min(longest, np.sort(spacings)[(len(spacings) - 1) // 2]) if len(spacings) else step_minutes * MINUTE_NS
+    step_ns, spacings = step_minutes * MINUTE_NS, np.diff(starts_ns)
+    usual = min(max(HOUR_NS, step_ns), spacing_ns or step_ns)
     # Stamps that wander a little, as airport reports do, leave no gap.
-    return starts + np.append(np.where(spacings < 1.25 * usual, spacings, usual), usual)
+    return starts_ns + np.append(np.where(spacings < 1.25 * usual, spacings, usual), usual)
 
 
-def period_of(stamps: pd.DatetimeIndex, step_minutes: int) -> Period:
-    return Period(stamps[0], pd.Timestamp(record_ends_ns(stamps, step_minutes)[-1], tz="UTC"))
+def period_of(stamps: pd.DatetimeIndex, step_minutes: int, spacing_ns: int | None = None) -> Period:
+    ends_ns = record_ends_ns(stamps.asi8, step_minutes, spacing_ns or usual_spacing_ns(stamps.asi8))
+    return Period(stamps[0], pd.Timestamp(ends_ns[-1], tz="UTC"))
 
 
 def overlap(stamps: pd.DatetimeIndex, steps: Steps) -> Overlap:
     """`stamps` must rise."""
-    starts, ends = stamps.asi8, record_ends_ns(stamps, steps.minutes)
+    return overlap_of(stamps.asi8, record_ends_ns(stamps.asi8, steps.minutes, usual_spacing_ns(stamps.asi8)), steps)
+
+
+def overlap_of(starts: Integers, ends: Integers, steps: Steps) -> Overlap:
     step_ns = steps.minutes * MINUTE_NS
     opens = steps.starts.asi8
     first = np.searchsorted(ends, opens, side="right")

@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from dlr_opf.inputs.cells import Cells, heading_key, load_cells
+from dlr_opf.inputs.cells import Cells, cell_pieces, heading_key
 from dlr_opf.inputs.errors import InputError, listed, nearest, suggestion
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.numbers import DecimalMark, decimal_mark, to_numbers
@@ -50,10 +52,9 @@ class Table:
 
     def rows(self) -> list[tuple[int, dict[str, Any]]]:
         """Each row's number, and its cells that are not empty."""
-        return [
-            (row, {name: value for name, value in cells.items() if value != "" and not pd.isna(value)})
-            for row, cells in self.frame.to_dict("index").items()
-        ]
+        names, is_given = list(self.frame), (self.frame.notna() & (self.frame != "")).to_numpy().tolist()
+        cells = zip(self.frame.itertuples(name=None), is_given, strict=True)
+        return [(row, dict(compress(zip(names, values, strict=True), given))) for (row, *values), given in cells]
 
     def with_ids(self, column: str, known: Collection[str], *, unique: bool = True) -> "Table":
         """The table with this column spelt as the grid spells it. An unknown id is an error."""
@@ -94,16 +95,27 @@ def read_table(
     source: Source, label: str, columns: Sequence[Column], notes: Notes, others: Column | None = None
 ) -> Table:
     """Read CSV, Parquet or a DataFrame. Further columns are read like `others`, or else left with a note."""
-    keys = _by_heading(columns)
-    cells = load_cells(source, label, lambda heading: heading_key(heading) in keys, notes)
-    return typed_table(cells, columns, notes, others)
+    tables = list(table_pieces(source, label, columns, notes, others))
+    return Table(tables[0].name, pd.concat([each.frame for each in tables])) if len(tables) > 1 else tables[0]
+
+
+def table_pieces(
+    source: Source, label: str, columns: Sequence[Column], notes: Notes, others: Column | None = None
+) -> Iterator[Table]:
+    """What `read_table` gives, a few megabytes at a time."""
+    keys, rows = _by_heading(columns), 0
+    for cells in cell_pieces(source, label, lambda heading: heading_key(heading) in keys, notes):
+        table = typed_table(cells, columns, notes, others)
+        rows += len(table.frame)
+        if rows or TIME not in columns:
+            yield table
+    if rows == 0 and TIME in columns:
+        raise InputError(f"{cells.name}: there are no rows under the headings. Add the values.")
 
 
 def typed_table(cells: Cells, columns: Sequence[Column], notes: Notes, others: Column | None = None) -> Table:
     found = _match_headings(cells, columns, notes, others)
     table = Table(cells.name, cells.frame)
-    if cells.frame.empty and TIME in columns:
-        raise InputError(f"{cells.name}: there are no rows under the headings. Add the values.")
     raw = {column: cells.frame.iloc[:, position] for column, position in found.items()}
     mark = decimal_mark((raw[column] for column in raw if column.kind in ("number", "whole")), cells.separator)
     typed: dict[str, Any] = {column.name: "" if column.kind == "text" else math.nan for column in columns}
@@ -153,7 +165,12 @@ def _text(cells: pd.Series) -> pd.Series:
     def word(cell: object) -> str:
         return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
-    return cells.astype(object).where(cells.notna(), "").map(word).astype(object)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # cells that hold lists
+        codes, distinct = pd.factorize(cells.astype(str))
+    # The code of a missing cell is -1.
+    return pd.Series(np.array([*map(word, distinct.tolist()), ""], dtype=object)[codes], index=cells.index)
 
 
 def _typed(table: Table, column: Column, cells: pd.Series, mark: DecimalMark) -> pd.Series:

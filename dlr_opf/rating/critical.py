@@ -44,7 +44,7 @@ def training_steps(rater: Rater) -> Any:
 
 def critical_columns(rater: Rater, loading_percent: Mapping[str, float | None], most: int) -> dict[str, Any]:
     """The `critical_spans` table, for the lines in `loading_percent`."""
-    is_training, exact = training_steps(rater), rater.least(Notes())
+    is_training, exact = training_steps(rater), rater.least(rater.whole)
     shares: dict[str, dict[str, float]] = {}
     for index, line in enumerate(rater.lines):
         limiting = exact.span[is_training & exact.is_complete[:, index], index] - rater.spans.first[index]
@@ -52,9 +52,8 @@ def critical_columns(rater: Rater, loading_percent: Mapping[str, float | None], 
             counts = np.bincount(limiting)
             ranked = [at for at in np.argsort(-counts, kind="stable")[:most] if counts[at]]
             shares[line.branch.id] = {line.spans[at].span.name: 100 * counts[at] / limiting.size for at in ranked}
-    subset = Rater(replace(rater.inputs, critical=shares), rater.members, rater.source, rater.steps, Notes()).least(
-        Notes()
-    )
+    inputs = replace(rater.inputs, critical=shares)
+    subset = Rater(inputs, rater.members, rater.source, rater.steps, Notes(), rater.threads).least(rater.whole)
     rows = []
     for column, index in enumerate(at for at, line in enumerate(rater.lines) if line.branch.id in shares):
         name, held_out = rater.lines[index].branch.id, ~is_training & exact.is_complete[:, index]

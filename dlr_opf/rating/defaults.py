@@ -75,7 +75,8 @@ class _Builder:
             limit_c = self._settings.max_temperature_c
             self._assume(line, f"a conductor limit of {limit_c:g} degC, from rating.max_temperature_c.")
         rated = self._critical(line, self._with_conductors(line, data, spans, limit_c))
-        design_a = min(span.rating_a(self._settings.design_weather, self._settings.method) for span in rated)
+        method = self._settings.method
+        design_a = min(span.rating_a(self._settings.design_weather, method) for span in rated)
         return RatedLine(
             branch=line,
             spans=rated,
@@ -112,7 +113,7 @@ class _Builder:
         usual = {
             "elevation_m": 0 if math.isnan(station_m) else station_m,
             "height_m": settings.conductor_height_m,
-            **settings.model_dump(include={"roughness_m", "displacement_m", "shelter"}),
+            **{key: getattr(settings, key) for key in ("roughness_m", "displacement_m", "shelter")},
         }
         filled = replace(span, **{key: value for key, value in usual.items() if math.isnan(getattr(span, key))})
         return filled, 0 if math.isnan(offset_k) else offset_k

@@ -7,32 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlr_opf.inputs.arrays import Floats, Integers
-from dlr_opf.rating.lines import RatedLine
+from dlr_opf.rating.lines import RatedLine, RatedSpan
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.rating.spans import NO_STATION
 from dlr_opf.rating.terrain import Terrain, wind_factor
 from dlr_opf.thermal import sun as sunshine
 from dlr_opf.thermal.compiling import equation
 from dlr_opf.thermal.conductor import wire
-from dlr_opf.thermal.records import IEC61597, PRESIC, Exposure, Limit, Method, Wire, folded_angle_deg
-from dlr_opf.weather.on_steps import AIR, BEAM, DAY_OF_YEAR, DIFFUSE, DIRECTION, GLOBAL, SECONDS, SPEED, UTC_HOUR
+from dlr_opf.thermal.records import IEC61597, PRESIC, Exposure, Limit, Method, Wire, folded_angle_deg, wire_of
+from dlr_opf.weather.on_steps import ABOVE_AIR, AIR, BEAM, DIFFUSE, DIRECTION, GLOBAL, SECONDS, SPEED, sun_in
 from dlr_opf.weather.settings import WeatherSettings
 
 _SUN_CLIMB_PER_S = 7.3e-5  # the fastest that the sine of its altitude changes
 
 
 class SpanArrays(NamedTuple):
-    """Line n has the spans from first[n] up to first[n + 1]."""
+    """Line n has the spans from first[n] up to first[n + 1]. `station` counts those stations that a span takes."""
 
     first: Integers
     station: Integers
-    latitude: Floats
-    longitude: Floats
-    azimuth_deg: Floats
-    inclination_deg: Floats
-    altitude_m: Floats
-    wind_factor: Floats
-    air_offset_k: Floats
+    places: Floats  # a Place in each row
     wire: Floats
     limit_c: Floats
     multiple: Floats
@@ -44,27 +38,54 @@ class SpanArrays(NamedTuple):
     fixed: tuple[float, float, float] = (nan, nan, nan)
 
 
-def span_arrays(lines: Sequence[RatedLine], settings: RatingSettings, source: WeatherSettings) -> SpanArrays:
+class Place(NamedTuple):
+    latitude: float
+    longitude: float
+    azimuth_deg: float
+    inclination_deg: float
+    altitude_m: float
+    wind_factor: float
+    air_offset_k: float
+
+
+class Site(NamedTuple):
+    """One span as plain numbers, which compiled code keeps in registers from step to step."""
+
+    place: Place
+    latitude: sunshine.Turn
+    longitude: sunshine.Turn
+    bearing: sunshine.Turn
+    wire: Wire
+    limit: Limit
+    method: Method
+    sky: sunshine.Sky
+    unknown_attack_angle_deg: float
+    fixed: tuple[float, float, float]
+
+
+def span_arrays(
+    lines: Sequence[RatedLine], used_stations: Sequence[int], settings: RatingSettings, source: WeatherSettings
+) -> SpanArrays:
     def floats(values: Any, *shape: int) -> Floats:
         return np.array(list(values), dtype=float).reshape(len(rated), *shape)
 
+    def place(each: RatedSpan) -> Place:
+        s = each.span
+        factor = s.shelter * wind_factor(
+            source.wind_height_m, measured, s.height_m, Terrain(s.roughness_m, s.displacement_m)
+        )
+        altitude_m = s.elevation_m + s.height_m
+        return Place(s.latitude, s.longitude, s.azimuth_deg, s.inclination_deg, altitude_m, factor, each.air_offset_k)
+
     rated = [span for line in lines for span in line.spans]
-    spans = [each.span for each in rated]
-    measured = source.wind_height_m, Terrain(source.roughness_m, source.displacement_m)
+    measured = Terrain(source.roughness_m, source.displacement_m)
+    renumbered = {station: at for at, station in enumerate(used_stations)}
     # Without every length on a line, its spans count equally.
     lengths_m = [[each.span.length_m for each in line.spans] for line in lines]
     return SpanArrays(
         first=np.cumsum([0, *(len(line.spans) for line in lines)], dtype=np.int64),
-        station=np.array([span.station for span in spans], dtype=np.int64),
-        latitude=floats(span.latitude for span in spans),
-        longitude=floats(span.longitude for span in spans),
-        azimuth_deg=floats(span.azimuth_deg for span in spans),
-        inclination_deg=floats(span.inclination_deg for span in spans),
-        altitude_m=floats(span.elevation_m + span.height_m for span in spans),
-        wind_factor=floats(
-            s.shelter * wind_factor(*measured, s.height_m, Terrain(s.roughness_m, s.displacement_m)) for s in spans
-        ),
-        air_offset_k=floats(each.air_offset_k for each in rated),
+        station=np.array([renumbered.get(each.span.station, NO_STATION) for each in rated], dtype=np.int64),
+        places=floats(map(place, rated), len(Place._fields)),
         wire=floats((wire(each.conductor) for each in rated), len(Wire._fields)),
         limit_c=floats((each.limit for each in rated), len(Limit._fields)),
         multiple=floats(each.multiple for each in rated),
@@ -75,58 +96,73 @@ def span_arrays(lines: Sequence[RatedLine], settings: RatingSettings, source: We
     )
 
 
-@equation
-def limit_of(spans: SpanArrays, span: int) -> Limit:
-    return Limit(spans.limit_c[span, 0], spans.limit_c[span, 1])
+def of_places(spans: SpanArrays, figure: str) -> Floats:
+    return spans.places[:, Place._fields.index(figure)]
 
 
 @equation
-def has_weather(spans: SpanArrays, span: int, stations: Floats) -> bool:
-    if spans.station[span] == NO_STATION:
+def site_of(spans: SpanArrays, span: int) -> Site:
+    row = spans.places[span]
+    place = Place(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
+    return Site(
+        place,
+        sunshine.turn(place.latitude),
+        sunshine.turn(place.longitude),
+        sunshine.turn(place.azimuth_deg),
+        wire_of(spans.wire[span]),
+        Limit(spans.limit_c[span, 0], spans.limit_c[span, 1]),
+        spans.method,
+        spans.sky,
+        spans.unknown_attack_angle_deg,
+        spans.fixed,
+    )
+
+
+@equation
+def has_weather(site: Site, station: int, stations: Floats) -> bool:
+    if station == NO_STATION:
         return False
     total = 0.0
-    for sample in stations[spans.station[span]]:
-        total += sample[AIR] + (sample[SPEED] if isnan(spans.fixed[0]) else 0.0)
+    for sample in range(stations.shape[1]):
+        total += stations[station, sample, AIR] + (stations[station, sample, SPEED] if isnan(site.fixed[0]) else 0.0)
     return not isnan(total)
 
 
 @equation
-def felt_by(spans: SpanArrays, span: int, sample: Floats) -> Exposure:
-    day = sample[DAY_OF_YEAR]
-    hour = sunshine.solar_hour(day, sample[UTC_HOUR], spans.longitude[span])
-    sun = sunshine.sun_position(day, hour, spans.latitude[span])
-    speed_m_s, angle_deg, irradiance_w_m2 = spans.fixed
+def felt_by(site: Site, sample: Floats) -> Exposure:
+    place, sun = site.place, sun_in(sample, site.latitude, site.longitude)
+    speed_m_s, angle_deg, irradiance_w_m2 = site.fixed
     if isnan(speed_m_s):
-        turn_deg = sample[DIRECTION] - spans.azimuth_deg[span]
-        speed_m_s = sample[SPEED] * spans.wind_factor[span]
-        angle_deg = spans.unknown_attack_angle_deg if isnan(turn_deg) else folded_angle_deg(turn_deg)
-        irradiance_w_m2 = _irradiance_w_m2(spans, span, sample, sun)
+        turn_deg = sample[DIRECTION] - place.azimuth_deg
+        speed_m_s = sample[SPEED] * place.wind_factor
+        angle_deg = site.unknown_attack_angle_deg if isnan(turn_deg) else folded_angle_deg(turn_deg)
+        irradiance_w_m2 = _irradiance_w_m2(site, sample, sun)
     elif sun.up + _SUN_CLIMB_PER_S * sample[SECONDS] / 2 <= 0:
         irradiance_w_m2 = 0.0
-    air_c = sample[AIR] + spans.air_offset_k[span]
-    return Exposure(air_c, speed_m_s, angle_deg, irradiance_w_m2, spans.altitude_m[span], spans.inclination_deg[span])
+    air_c = sample[AIR] + place.air_offset_k
+    return Exposure(air_c, speed_m_s, angle_deg, irradiance_w_m2, place.altitude_m, place.inclination_deg)
 
 
 @equation
-def _irradiance_w_m2(spans: SpanArrays, span: int, sample: Floats, sun: sunshine.Sun) -> float:
-    model, azimuth_deg = spans.method.model, spans.azimuth_deg[span]
+def _irradiance_w_m2(site: Site, sample: Floats, sun: sunshine.Sun) -> float:
+    model = site.method.model
     if not isnan(sample[GLOBAL]) and model in (IEC61597, PRESIC):
         return sample[GLOBAL]
     if not isnan(sample[BEAM] + sample[DIFFUSE]):
         beam_w_m2, diffuse_w_m2 = sample[BEAM], sample[DIFFUSE]
     elif not isnan(sample[GLOBAL]):
-        beam_w_m2, diffuse_w_m2 = sunshine.split_global_w_m2(sample[GLOBAL], sun, sample[DAY_OF_YEAR])
+        beam_w_m2, diffuse_w_m2 = sunshine.split_global_w_m2(sample[GLOBAL], sun, sample[ABOVE_AIR])
     else:
-        return sunshine.clear_sky_w_m2(model, spans.sky, sun, azimuth_deg, spans.altitude_m[span])
-    return sunshine.conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, azimuth_deg, spans.sky.albedo)
+        return sunshine.clear_sky_w_m2(model, site.sky, sun, site.bearing, site.place.altitude_m)
+    return sunshine.conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, site.bearing, site.sky.albedo)
 
 
 @equation
-def series_of(spans: SpanArrays, span: int, samples: Floats) -> Floats:
+def series_of(site: Site, samples: Floats) -> Floats:
     """Each sample's Exposure and then its seconds, as the transient equations take them."""
     series = np.empty((len(samples), 7))
     for index, sample in enumerate(samples):
-        for quantity, value in enumerate(felt_by(spans, span, sample)):
+        for quantity, value in enumerate(felt_by(site, sample)):
             series[index, quantity] = value
         series[index, 6] = sample[SECONDS]
     return series

@@ -1,12 +1,12 @@
 """What each rated line and span was taken to be, as table columns."""
 
 import math
-from collections import Counter
 from typing import Any
 
+from dlr_opf.rating.exposure import of_places
 from dlr_opf.rating.rater import Rater
-from dlr_opf.rating.ratings import Ratings
 from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.rating.tally import Tally
 
 
 def line_columns(rater: Rater) -> dict[str, Any]:
@@ -21,11 +21,10 @@ def line_columns(rater: Rater) -> dict[str, Any]:
     }
 
 
-def span_columns(rater: Rater, ratings: Ratings | None) -> dict[str, Any]:
+def span_columns(rater: Rater, tally: Tally | None) -> dict[str, Any]:
     rated = [each for line in rater.lines for each in line.spans]
-    spans, stations = [each.span for each in rated], rater.weather.stations
+    spans, stations = [each.span for each in rated], rater.stations
     names = [line.branch.id for line in rater.lines for _ in line.spans]
-    limiting = {line.id: Counter(ratings.span[:, at]) for at, line in enumerate(ratings.lines)} if ratings else {}
     figures = ("latitude", "longitude", "azimuth_deg", "elevation_m", "height_m", "length_m")
     return {
         "line": names,
@@ -36,12 +35,9 @@ def span_columns(rater: Rater, ratings: Ratings | None) -> dict[str, Any]:
         "conductor_multiple": [each.multiple for each in rated],
         "station": [None if span.station == NO_STATION else stations[span.station].name for span in spans],
         "station_distance_km": [_finite(span.distance_km) for span in spans],
-        "wind_factor": rater.spans.wind_factor,
+        "wind_factor": of_places(rater.spans, "wind_factor"),
         "sag_temperature_c": [_finite(each.limit.mean_c) for each in rated],
-        "limiting_percent": [
-            100 * limiting[line][span.name] / len(rater.steps) if line in limiting else None
-            for line, span in zip(names, spans, strict=True)
-        ],
+        "limiting_percent": 100 * tally.limiting_steps / len(rater.steps) if tally else [None] * len(spans),
     }
 
 

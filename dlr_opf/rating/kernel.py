@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dlr_opf.inputs.arrays import Flags, Floats, Integers
-from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather, limit_of, series_of
+from dlr_opf.inputs.cores import in_slices
+from dlr_opf.rating.exposure import Site, SpanArrays, felt_by, has_weather, series_of, site_of
 from dlr_opf.thermal.balance import allowed_mean_c, steady_ampacity_a, steady_mean_c
 from dlr_opf.thermal.compiling import equation, kernel
-from dlr_opf.thermal.records import Limit, exposure_of, wire_of
+from dlr_opf.thermal.records import Limit, exposure_of
 from dlr_opf.thermal.transient import shortest_time_constant_s, through_c, transient_ampacity_a
 from dlr_opf.weather.on_steps import DIRECTION, LEAD_H
 
 FELT = ("air_temperature_c", "wind_speed_m_s", "attack_angle_deg", "irradiance_w_m2", "wind_direction_deg", "lead_h")
+_STEPS_AT_A_TIME = 30
+_FEW_SPAN_STEPS = 200_000
 
 
 class Least(NamedTuple):
@@ -33,111 +36,124 @@ class Emergency(NamedTuple):
     initial_a: Floats  # by step and line
 
 
-# One conductor's ampacity and its worst sample, from the spans, a span, its samples, and what an emergency needs.
-SpanRating = Callable[[SpanArrays, int, Floats, float, float, float], tuple[float, int]]
+# One conductor's ampacity and its worst sample, from its site, its samples, and what an emergency needs.
+SpanRating = Callable[[Site, Floats, float, float, float], tuple[float, int]]
+Loop = Callable[[SpanArrays, Floats, Emergency, Least], None]
+
+
+def least_by(loop: Loop, spans: SpanArrays, samples: Floats, emergency: Emergency, threads: int | None) -> Least:
+    shape = (len(samples), len(spans.first) - 1)
+    found = Least(
+        np.full(shape, inf),
+        np.full(shape, -1, dtype=np.int64),
+        np.full((*shape, len(FELT)), nan),
+        np.zeros(shape, dtype=bool),
+        np.ones(shape, dtype=bool),
+    )
+
+    def work(steps: slice) -> None:
+        own = Least._make(each[steps] for each in found)
+        loop(spans, samples[steps], emergency._replace(initial_a=emergency.initial_a[steps]), own)
+
+    is_small = len(samples) * len(spans.station) < _FEW_SPAN_STEPS and loop is steady_loop
+    in_slices(work, len(samples), len(samples) if is_small else _STEPS_AT_A_TIME, threads)
+    return found
 
 
 @equation
-def _steady(spans: SpanArrays, span: int, samples: Floats, _: float, __: float, ___: float) -> tuple[float, int]:
-    wire, least_a, worst = wire_of(spans.wire[span]), inf, 0
+def _steady(site: Site, samples: Floats, _: float, __: float, ___: float) -> tuple[float, int]:
+    least_a, worst = inf, 0
     for index in range(len(samples)):
-        current_a = steady_ampacity_a(wire, limit_of(spans, span), felt_by(spans, span, samples[index]), spans.method)
+        current_a = steady_ampacity_a(site.wire, site.limit, felt_by(site, samples[index]), site.method)
         if current_a < least_a:
             least_a, worst = current_a, index
     return least_a, worst
 
 
 @equation
-def _periodic(spans: SpanArrays, span: int, samples: Floats, _: float, __: float, ___: float) -> tuple[float, int]:
-    series = series_of(spans, span, samples)
-    current_a = transient_ampacity_a(wire_of(spans.wire[span]), limit_of(spans, span), series, spans.method, nan)
-    return current_a, _steady(spans, span, samples, nan, nan, nan)[1]
+def _periodic(site: Site, samples: Floats, _: float, __: float, ___: float) -> tuple[float, int]:
+    current_a = transient_ampacity_a(site.wire, site.limit, series_of(site, samples), site.method, nan)
+    return current_a, _steady(site, samples, nan, nan, nan)[1]
 
 
 @equation
-def _emergency(
-    spans: SpanArrays, span: int, samples: Floats, seconds: float, limit_c: float, initial_a: float
-) -> tuple[float, int]:
+def _emergency(site: Site, samples: Floats, seconds: float, limit_c: float, initial_a: float) -> tuple[float, int]:
     """The worst sample's weather holds before the emergency and all through it."""
-    worst = _steady(spans, span, samples, nan, nan, nan)[1]
-    series = series_of(spans, span, samples[worst : worst + 1])
+    worst = _steady(site, samples, nan, nan, nan)[1]
+    series = series_of(site, samples[worst : worst + 1])
     series[0, 6] = seconds
-    wire, usual = wire_of(spans.wire[span]), limit_of(spans, span)
-    initial_c = steady_mean_c(wire, initial_a, exposure_of(series[0]), spans.method)
-    limit = usual if isnan(limit_c) else Limit(max(limit_c, usual.core_c), usual.mean_c)
-    return transient_ampacity_a(wire, limit, series, spans.method, initial_c), worst
+    initial_c = steady_mean_c(site.wire, initial_a, exposure_of(series[0]), site.method)
+    limit = site.limit if isnan(limit_c) else Limit(max(limit_c, site.limit.core_c), site.limit.mean_c)
+    return transient_ampacity_a(site.wire, limit, series, site.method, initial_c), worst
 
 
-def _least_by(rate_span: SpanRating) -> Callable[[SpanArrays, Floats, Emergency], Least]:
+def _loop_of(rate_span: SpanRating) -> Loop:
     @kernel
-    def least(spans: SpanArrays, samples: Floats, emergency: Emergency) -> Least:
-        shape = (samples.shape[0], len(spans.first) - 1)
-        found = Least(
-            np.full(shape, inf),
-            np.full(shape, -1, dtype=np.int64),
-            np.full((*shape, len(FELT)), nan),
-            np.zeros(shape, dtype=np.bool_),
-            np.ones(shape, dtype=np.bool_),
-        )
-        for step in range(shape[0]):
-            for line in range(shape[1]):
-                line_a = emergency.initial_a[step, line] if emergency.seconds > 0 else 0.0
-                limiting = worst = -1
-                for span in range(spans.first[line], spans.first[line + 1]):
-                    if not has_weather(spans, span, samples[step]):
+    def loop(spans: SpanArrays, samples: Floats, emergency: Emergency, found: Least) -> None:
+        least_a = np.empty(len(samples))
+        limiting, worst = np.empty(len(samples), np.int64), np.empty(len(samples), np.int64)
+        for line in range(len(spans.first) - 1):
+            least_a[:], limiting[:] = inf, -1
+            for span in range(spans.first[line], spans.first[line + 1]):
+                site, station, multiple = site_of(spans, span), spans.station[span], spans.multiple[span]
+                for step in range(len(samples)):
+                    if not has_weather(site, station, samples[step]):
                         found.is_complete[step, line] = False
                         continue
-                    multiple, own = spans.multiple[span], samples[step, spans.station[span]]
-                    initial_a = line_a / multiple if multiple > 0 else 0.0
-                    one_a, sample = rate_span(spans, span, own, emergency.seconds, emergency.limit_c, initial_a)
-                    if one_a * multiple < found.current_a[step, line]:
-                        found.current_a[step, line], limiting, worst = one_a * multiple, span, sample
-                if limiting >= 0:
-                    _describe(found, step, line, spans, limiting, samples[step, spans.station[limiting], worst])
-        return found
+                    initial_a = emergency.initial_a[step, line] / multiple if emergency.seconds * multiple > 0 else 0.0
+                    one_a, sample = rate_span(
+                        site, samples[step, station], emergency.seconds, emergency.limit_c, initial_a
+                    )
+                    if one_a * multiple < least_a[step]:
+                        least_a[step], limiting[step], worst[step] = one_a * multiple, span, sample
+            for at in np.flatnonzero(limiting >= 0):
+                step, span = int(at), int(limiting[at])
+                _record(found, step, line, spans, span, samples[step, spans.station[span], worst[step]], least_a[step])
 
-    return least
+    return loop
 
 
 @equation
-def _describe(found: Least, step: int, line: int, spans: SpanArrays, span: int, sample: Floats) -> None:
-    exposure, limit = felt_by(spans, span, sample), limit_of(spans, span)
-    for quantity, value in enumerate((*exposure[:4], sample[DIRECTION], sample[LEAD_H])):
+def _record(found: Least, step: int, line: int, spans: SpanArrays, span: int, sample: Floats, line_a: float) -> None:
+    site, one_a = site_of(spans, span), line_a / max(spans.multiple[span], 1e-9)
+    for quantity, value in enumerate((*felt_by(site, sample)[:4], sample[DIRECTION], sample[LEAD_H])):
         found.felt[step, line, quantity] = value
-    one_a = found.current_a[step, line] / max(spans.multiple[span], 1e-9)
-    found.is_by_sag[step, line] = allowed_mean_c(wire_of(spans.wire[span]), limit, one_a, spans.method) == limit.mean_c
-    found.span[step, line] = span
+    found.is_by_sag[step, line] = allowed_mean_c(site.wire, site.limit, one_a, site.method) == site.limit.mean_c
+    found.current_a[step, line], found.span[step, line] = line_a, span
 
 
 @kernel
-def lower_for_carried_heat(spans: SpanArrays, samples: Floats, found: Least) -> None:
-    """A periodic rating counts on the cooling at its own step's end. The step before may have left a span hotter."""
+def lower_for_carried_heat(spans: SpanArrays, samples: Floats, found: Least, carried_c: Floats) -> None:
+    """A periodic rating counts on the cooling at its own step's end. The step before may have left a span hotter.
+
+    `carried_c` has each span's temperature before these steps, NaN at the horizon's start, and is left at their end.
+    """
     for line in range(len(spans.first) - 1):
         own = range(spans.first[line], spans.first[line + 1])
+        sites, start_c = [site_of(spans, span) for span in own], carried_c[own.start : own.stop]
         # After a gap, and for what the first step passes on, a span counts as starting just under its limit.
-        ceiling_c = np.array([spans.limit_c[span].min() - 1e-3 for span in own])
-        start_c = ceiling_c.copy()
+        ceiling_c = np.array([min(site.limit) - 1e-3 for site in sites])
         for step in range(len(samples)):
-            if not found.is_complete[step, line] or found.current_a[step, line] == 0:
+            is_first = isnan(start_c[0])
+            is_gap = not found.is_complete[step, line] or found.current_a[step, line] == 0
+            if is_first or is_gap:
                 start_c[:] = ceiling_c
+            if is_gap:
                 continue
-            series = [series_of(spans, span, samples[step, spans.station[span]]) for span in own]
-            for at, span in enumerate(own):
-                if step == 0:
-                    break
-                wire, limit = wire_of(spans.wire[span]), limit_of(spans, span)
-                line_a = spans.multiple[span] * transient_ampacity_a(wire, limit, series[at], spans.method, start_c[at])
+            series = [series_of(sites[at], samples[step, spans.station[span]]) for at, span in enumerate(own)]
+            for at in range(0 if is_first else len(sites)):
+                site, span = sites[at], own.start + at
+                one_a = transient_ampacity_a(site.wire, site.limit, series[at], site.method, start_c[at])
+                line_a = spans.multiple[span] * one_a
                 if line_a < found.current_a[step, line]:
-                    found.current_a[step, line] = line_a
                     weather = samples[step, spans.station[span]]
-                    _describe(found, step, line, spans, span, weather[_steady(spans, span, weather, nan, nan, nan)[1]])
+                    _record(found, step, line, spans, span, weather[_steady(site, weather, nan, nan, nan)[1]], line_a)
             for at, span in enumerate(own):
-                wire, one_a = wire_of(spans.wire[span]), found.current_a[step, line] / spans.multiple[span]
+                wire, one_a = sites[at].wire, found.current_a[step, line] / spans.multiple[span]
                 tau_s = shortest_time_constant_s(wire, series[at], spans.method)
-                start_c[at] = min(
-                    ceiling_c[at], through_c(wire, series[at], spans.method, start_c[at], one_a, tau_s)[0]
-                )
+                end_c = through_c(wire, series[at], spans.method, start_c[at], one_a, tau_s)[0]
+                start_c[at] = min(ceiling_c[at], end_c)
 
 
 NO_EMERGENCY = Emergency(0.0, nan, np.empty((0, 0)))
-least_steady, least_periodic, least_emergency = map(_least_by, (_steady, _periodic, _emergency))
+steady_loop, periodic_loop, emergency_loop = map(_loop_of, (_steady, _periodic, _emergency))

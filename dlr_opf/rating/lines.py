@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dlr_opf.grid.elements import Branch
 from dlr_opf.rating.settings import DesignWeather
-from dlr_opf.rating.spans import Span
+from dlr_opf.rating.spans import NO_STATION, Span
 from dlr_opf.thermal.balance import steady_ampacity_a
 from dlr_opf.thermal.conductor import Conductor, wire
 from dlr_opf.thermal.records import Exposure, Limit, Method
@@ -21,7 +21,7 @@ class RatedSpan:
 
     def rating_a(self, weather: DesignWeather, method: Method) -> float:
         altitude_m = self.span.elevation_m + self.span.height_m
-        exposure = Exposure(**weather.model_dump(), elevation_m=altitude_m, inclination_deg=self.span.inclination_deg)
+        exposure = Exposure(**vars(weather), elevation_m=altitude_m, inclination_deg=self.span.inclination_deg)
         return self.multiple * steady_ampacity_a(wire(self.conductor), self.limit, exposure, method)
 
 
@@ -32,6 +32,15 @@ class RatedLine:
     max_temperature_c: float
     equipment_limit_a: float
     design_a: float  # in the design weather
+
+    @property
+    def derating(self) -> float:
+        return self.branch.derating
+
+    @property
+    def beyond_reach_km(self) -> float:
+        """The greatest distance to a station among the spans that have none in reach; 0 if there are none such."""
+        return max((each.span.distance_km for each in self.spans if each.span.station == NO_STATION), default=0)
 
     @property
     def static_a(self) -> float:

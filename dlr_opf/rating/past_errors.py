@@ -29,15 +29,15 @@ def margins_from_the_past(
         raise InputError(
             f"{forecasts[0].source}: past forecasts with members are not used. Give one forecast per issue."
         )
-    if typical := [station for station in rater.weather.stations if station.standard_offset is not None]:
+    if typical := [station for station in rater.stations if station.standard_offset is not None]:
         raise InputError(f"{typical[0].source}: a typical year is no forecast. Give one, or unset rating.risk_percent.")
-    for stations, cure in ((rater.weather.stations, ", or set weather.issued"), (forecasts, "")):
-        if undated := [station for station in stations if station.records[LEAD_NAME].isna().any()]:
+    for stations, cure in ((rater.stations, ", or set weather.issued"), (forecasts, "")):
+        if undated := [station for station in stations if station.records.frame()[LEAD_NAME].isna().any()]:
             raise InputError(f"{undated[0].source}: lead times are needed. Add a column issue_time{cure}.")
     steps = _common_steps(members(forecasts)[0], members(measured)[0], rater.steps.minutes)
 
     def rated(stations: Sequence[Station], inputs: LineInputs) -> tuple[Floats, Floats]:
-        least = Rater(inputs, [stations], rater.source, steps, Notes()).least(Notes())
+        least = Rater(inputs, [stations], rater.source, steps, Notes(), rater.threads).least(slice(0, len(steps)))
         return np.where(least.is_complete, least.current_a, np.nan), least.felt[..., FELT.index("lead_h")]
 
     anywhere = rater.settings.model_copy(update={"bounds": None})

@@ -1,43 +1,35 @@
-"""From rated lines and weather to ratings: the heat balance, then each margin in turn."""
+"""The rated lines in their weather, and what the heat balance alone allows them."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from dlr_opf.inputs.arrays import Flags, Floats
+from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Steps
-from dlr_opf.rating import remarks
+from dlr_opf.rating import kernel
 from dlr_opf.rating.defaults import LineInputs, rated_lines
-from dlr_opf.rating.exposure import SpanArrays, span_arrays
-from dlr_opf.rating.kernel import (
-    FELT,
-    NO_EMERGENCY,
-    Emergency,
-    Least,
-    least_emergency,
-    least_periodic,
-    least_steady,
-    lower_for_carried_heat,
-)
-from dlr_opf.rating.ratings import Ratings
-from dlr_opf.rating.risk import LeadMargins, member_at_risk
+from dlr_opf.rating.exposure import SpanArrays, of_places, span_arrays
+from dlr_opf.rating.kernel import FELT, NO_EMERGENCY, Emergency, Least
+from dlr_opf.rating.risk import member_at_risk
 from dlr_opf.rating.settings import DesignWeather
-from dlr_opf.rating.stabilising import stabilised_a
-from dlr_opf.rating.thermometer import LineThermometer
-from dlr_opf.weather.doubts import note_doubts
-from dlr_opf.weather.on_steps import AIR, DAY_OF_YEAR, SECONDS, UTC_HOUR, weather_on
+from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.weather.doubts import inspect_weather
+from dlr_opf.weather.on_steps import ABOVE_AIR, AIR, SAMPLE_WIDTH, SECONDS, Weather, sun_times
 from dlr_opf.weather.settings import WeatherSettings
 from dlr_opf.weather.station import Station
 
-_LIMITED_BY = np.array(["conductor", "sag", "static", "cap", "equipment", "fallback"], dtype=object)
+_ANY_NOON_NS = pd.Timestamp("2001-01-01T12:00Z").value
 
 
 class Rater:
-    """`members` has the stations of each ensemble member: usually one set, which is empty without weather."""
+    """`members` has the stations of each ensemble member: usually one set, which is empty without weather.
+
+    A `part` is a slice of the steps, with a start and a stop.
+    """
 
     def __init__(
         self,
@@ -46,135 +38,84 @@ class Rater:
         source: WeatherSettings,
         steps: Steps,
         notes: Notes,
+        threads: int | None = None,
     ) -> None:
-        self.inputs, self.members, self.source, self.steps = inputs, members, source, steps
-        self.settings = inputs.settings
+        self.inputs, self.members, self.source, self.steps, self.threads = inputs, members, source, steps, threads
+        self.settings, self.stations, self.whole = inputs.settings, members[0], slice(0, len(steps))
         if "seasonal" in (self.settings.kind, self.settings.static) and not steps.is_dated:
             raise InputError("Seasonal ratings need a date. Set horizon.start.")
-        self.lines = rated_lines(inputs, members[0], notes)
-        self.spans = span_arrays(self.lines, self.settings, source)
-        self._weathers = [weather_on(stations, steps, notes) for stations in members]
-        self.weather = self._weathers[0]
-        for weather in self._weathers:
-            note_doubts(weather, notes)
+        self.lines = rated_lines(inputs, self.stations, notes)
+        used = sorted({each.span.station for line in self.lines for each in line.spans} - {NO_STATION})
+        self.spans = span_arrays(self.lines, used, self.settings, source)
+        needed = [[stations[at] for at in used] for stations in members]
+        most_samples = [inspect_weather(stations, steps, notes) for stations in needed]
+        self.has_fast_weather = most_samples[0] > 1
+        self.weathers = [
+            Weather(each, steps, most, len(members)) for each, most in zip(needed, most_samples, strict=True)
+        ]
+        self.weather = self.weathers[0]
 
     @cached_property
-    def static_a(self) -> Floats:
+    def figures(self) -> dict[str, Floats]:
+        """By line."""
+        names = ("static_a", "design_a", "equipment_limit_a", "derating")
+        return {name: np.array([getattr(line, name) for line in self.lines], dtype=float) for name in names}
+
+    def static_a(self, part: slice) -> Floats:
         """By step and line: the limits of the static scenario."""
         if self.settings.static == "grid":
-            return np.tile(self._each("static_a"), (len(self.steps), 1))
-        seasonal_a = self._seasonal(NO_EMERGENCY).current_a * [line.branch.derating for line in self.lines]
-        return np.minimum(seasonal_a, self._each("equipment_limit_a"))
+            return np.tile(self.figures["static_a"], (part.stop - part.start, 1))
+        seasonal_a = self._seasonal(part, NO_EMERGENCY).current_a * self.figures["derating"]
+        return np.minimum(seasonal_a, self.figures["equipment_limit_a"])
 
-    def thermometer(self, step: int) -> LineThermometer:
-        return LineThermometer([line.branch.id for line in self.lines], self.spans, self.weather.samples[step])
+    def cold_start(self) -> Floats:
+        """What `least` carries from one part into the next, as it is before the first."""
+        return np.full((len(self.members), len(self.spans.station)), np.nan)
 
-    def least(self, notes: Notes, emergency: Emergency = NO_EMERGENCY) -> Least:
+    def least(self, part: slice, emergency: Emergency = NO_EMERGENCY, carried_c: Floats | None = None) -> Least:
         """The conductors' own ratings, before any margin."""
-        is_periodic = self.settings.fast_wind == "transient" and self.weather.samples.shape[2] > 1
-        loop = least_emergency if emergency.seconds else least_periodic if is_periodic else least_steady
-        if self.settings.follows_weather:
-            spans = self.spans if self.settings.kind == "dynamic" else self._in_fixed_wind(self.settings.design_weather)
-            each = [loop(spans, weather.samples, emergency) for weather in self._weathers]
-            if loop is least_periodic:
-                for weather, found in zip(self._weathers, each, strict=True):
-                    lower_for_carried_heat(spans, weather.samples, found)
-            return member_at_risk(each, self.settings.risk_percent, notes)
-        return self._seasonal(emergency)
-
-    def rate(self, notes: Notes, margins: Mapping[str, LeadMargins] | None = None) -> Ratings:
-        settings, static_a = self.settings, self.static_a
-        least = self.least(notes) if settings.kind != "static" else self._static()
-        factor, lacks_margin = self._factors(least, margins)
-        remarks.note_method(self, notes)
-        remarks.warn_of_idle_keys(settings, notes)
-        remarks.warn_of_fallbacks(self, least.is_complete, lacks_margin & least.is_complete, notes)
-        remarks.warn_of_extremes(self, least.current_a, notes)
-        is_complete = least.is_complete & ~lacks_margin
-        conductor_a = least.current_a * np.maximum(factor, np.finfo(float).tiny)
-        fallback_a = self._fallback_a()
-        # The spans that do have weather can only lower a fallback.
-        falls_back = ~is_complete & (fallback_a <= conductor_a)
-        cap_a = (
-            np.full_like(static_a, np.inf)
-            if settings.max_gain_percent is None
-            else static_a * (1 + settings.max_gain_percent / 100)
-        )
-        equipment_a = np.broadcast_to(self._each("equipment_limit_a"), static_a.shape)
-        raw_a = np.minimum.reduce([np.where(falls_back, fallback_a, conductor_a), cap_a, equipment_a])
-        dynamic_a = stabilised_a(raw_a, self.steps, settings) if settings.stabilise else raw_a
-        reasons = [least.is_by_sag, np.full(raw_a.shape, settings.kind == "static"), cap_a < conductor_a]
-        reasons += [equipment_a < np.minimum(conductor_a, cap_a), ~is_complete]
-        names = np.array([each.span.name for line in self.lines for each in line.spans] + [None], dtype=object)
-
-        def emergency_a(minutes: float) -> Floats:
-            """It keeps the share of the conductor's rating that the margins left of the steady one."""
-            initial_a = np.nan_to_num(least.current_a, posinf=0) * settings.emergency_preload_percent / 100
-            short_a = self.least(
-                notes, Emergency(60.0 * minutes, float(settings.emergency_temperature_c or math.nan), initial_a)
-            )
-            with np.errstate(invalid="ignore", divide="ignore"):
-                kept = np.where(raw_a > 0, dynamic_a / raw_a, 1) * factor
-                allowed_a = np.minimum(short_a.current_a * kept, np.minimum(cap_a, equipment_a))
-            return np.where(is_complete, np.maximum(allowed_a, dynamic_a), dynamic_a)
-
-        return Ratings(
-            steps=self.steps,
-            lines=[line.branch for line in self.lines],
-            static_a=static_a,
-            dynamic_a=dynamic_a,
-            raw_a=raw_a,
-            limited_by=_LIMITED_BY[np.select(reasons[::-1], range(len(reasons), 0, -1))],
-            span=names[np.where(falls_back, -1, least.span)],
-            felt=np.where(falls_back[..., None], np.nan, least.felt),
-            emergency_a={minutes: emergency_a(minutes) for minutes in settings.emergency_minutes},
-        )
-
-    def _fallback_a(self) -> Floats:
-        """The design rating counts where there is no static one, or where that may know nothing of a sag limit."""
-        may_sag = np.array([any(each.span.hanging for each in line.spans) for line in self.lines], dtype=bool)
-        design_a = np.where(np.isinf(self.static_a) | may_sag, self._each("design_a"), np.inf)
-        return np.minimum(self.static_a, design_a)
-
-    def _each(self, figure: str) -> Floats:
-        return np.array([getattr(line, figure) for line in self.lines], dtype=float)
-
-    def _factors(self, least: Least, margins: Mapping[str, LeadMargins] | None) -> tuple[Floats, Flags]:
-        """By step and line: the margins together, and whether past forecasts say nothing of this lead time."""
         settings = self.settings
-        factor = np.full(
-            least.current_a.shape, settings.safety_factor * (settings.gust_factor if settings.kind == "dynamic" else 1)
-        )
-        if settings.kind != "static":
-            factor *= [line.branch.derating for line in self.lines]
-        lacks_margin = np.zeros(factor.shape, dtype=bool)
-        if margins is not None:
-            for index, line in enumerate(self.lines):
-                cut, lacks_margin[:, index] = margins[line.branch.id].at(least.felt[:, index, FELT.index("lead_h")])
-                factor[:, index] *= cut
-        return factor, lacks_margin
+        if not settings.follows_weather:
+            return self._seasonal(part, emergency) if settings.kind == "seasonal" else self._static(part)
+        is_periodic = settings.fast_wind == "transient" and self.has_fast_weather and not emergency.seconds
+        spans = self.spans if settings.kind == "dynamic" else self._in_fixed_wind(settings.design_weather)
+        each = []
+        for weather, start_c in zip(self.weathers, self.cold_start() if carried_c is None else carried_c, strict=True):
+            samples = weather.samples(part)
+            each.append(self._least_in(spans, samples, emergency, kernel.periodic_loop if is_periodic else None))
+            if is_periodic:
+                kernel.lower_for_carried_heat(spans, samples, each[-1], start_c)
+        return member_at_risk(each, settings.risk_percent)
+
+    def _least_in(
+        self, spans: SpanArrays, samples: Floats, emergency: Emergency, loop: kernel.Loop | None = None
+    ) -> Least:
+        loop = loop or (kernel.emergency_loop if emergency.seconds else kernel.steady_loop)
+        return kernel.least_by(loop, spans, samples, emergency, self.threads)
 
     def _in_fixed_wind(self, weather: DesignWeather) -> SpanArrays:
         fixed = float(weather.wind_speed_m_s), float(weather.attack_angle_deg), float(weather.irradiance_w_m2)
         return self.spans._replace(fixed=fixed)
 
-    def _static(self) -> Least:
-        shape = self.static_a.shape
-        flags = np.zeros(shape, dtype=bool)
-        return Least(self.static_a, np.full(shape, -1), np.full((*shape, len(FELT)), np.nan), flags, ~flags)
+    def _static(self, part: slice) -> Least:
+        static_a = self.static_a(part)
+        flags = np.zeros(static_a.shape, dtype=bool)
+        return Least(static_a, np.full(flags.shape, -1), np.full((*flags.shape, len(FELT)), np.nan), flags, ~flags)
 
-    def _seasonal(self, emergency: Emergency) -> Least:
+    def _seasonal(self, part: slice, emergency: Emergency) -> Least:
         """Each month is rated once, as one endless day at one station that every span takes."""
-        loop = least_emergency if emergency.seconds else least_steady
-        months, first, of_step = np.unique(self.steps.starts.month, return_index=True, return_inverse=True)
-        zeros = np.zeros_like(self.spans.latitude)
+        months, first, of_step = np.unique(self.steps.starts[part].month, return_index=True, return_inverse=True)
+        anywhere = self.spans._replace(station=np.zeros_like(self.spans.station), places=self.spans.places.copy())
+        for figure in ("latitude", "longitude", "air_offset_k"):
+            of_places(anywhere, figure)[:] = 0
         rated = []
         for month, step in zip(months, first, strict=True):
             weather = self.settings.weather_of_month(month)
-            sample = np.full((1, 1, 1, SECONDS + 1), np.nan)
-            sample[..., [AIR, DAY_OF_YEAR, UTC_HOUR, SECONDS]] = weather.air_temperature_c, 1, 12, 86_400
-            spans = self._in_fixed_wind(weather)._replace(
-                station=zeros.astype(np.int64), latitude=zeros, longitude=zeros, air_offset_k=zeros
+            sample = np.full((1, 1, 1, SAMPLE_WIDTH), np.nan)
+            sample[..., [AIR, SECONDS]] = weather.air_temperature_c, 86_400
+            sample[..., ABOVE_AIR:] = sun_times(np.array([_ANY_NOON_NS]))
+            spans = anywhere._replace(fixed=self._in_fixed_wind(weather).fixed)
+            rated.append(
+                self._least_in(spans, sample, emergency._replace(initial_a=emergency.initial_a[step : step + 1]))
             )
-            rated.append(loop(spans, sample, emergency._replace(initial_a=emergency.initial_a[step : step + 1])))
         return Least(*(np.concatenate(parts)[of_step] for parts in zip(*rated, strict=True)))

@@ -1,19 +1,18 @@
 """What the ratings assume, where they fall back, and what looks wrong."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.errors import counted, listed
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import show_time
+from dlr_opf.inputs.steps import MINUTE_NS
+from dlr_opf.rating.exposure import of_places
+from dlr_opf.rating.rater import Rater
+from dlr_opf.rating.risk import note_ensemble
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.rating.tally import Tally
 from dlr_opf.thermal.method import STANDARDS
-
-if TYPE_CHECKING:
-    from dlr_opf.rating.rater import Rater
 
 # A rating or a wind that is this many times what else is known of it probably comes from a slip in the input.
 _DOUBTFUL_RATIO = 1.5
@@ -21,7 +20,7 @@ _LITTLE_HEADROOM_K = 30
 _PLACEHOLDER_A = 10_000
 
 
-def note_method(rater: "Rater", notes: Notes) -> None:
+def note_method(rater: Rater, notes: Notes) -> None:
     settings, spans = rater.settings, [each.span for line in rater.lines for each in line.spans]
     farthest_km = max((span.distance_km for span in spans if span.station != NO_STATION), default=0)
     station = "its nearest station" + (f", up to {farthest_km:.0f} km away" if farthest_km >= 1 else "")
@@ -33,7 +32,7 @@ def note_method(rater: "Rater", notes: Notes) -> None:
     if source is None:
         notes.assume('rating.kind is "static", so both scenarios have the same limits.')
         return
-    is_fast = rater.weather.samples.shape[2] > 1 and settings.follows_weather
+    is_fast = rater.has_fast_weather and settings.follows_weather
     allowed_for = {
         "shelter": any(span.shelter < 1 for span in spans) or settings.kind != "dynamic",
         "lulls": settings.gust_factor < 1 or is_fast or settings.kind != "dynamic",
@@ -45,6 +44,8 @@ def note_method(rater: "Rater", notes: Notes) -> None:
         f"Ratings follow {STANDARDS[settings.model]}, with a safety factor of {settings.safety_factor:g}. {source}"
         + (f" Not allowed for: {listed(lacking)}." if lacking else "")
     )
+    if len(rater.members) > 1 and settings.follows_weather:
+        note_ensemble(len(rater.members), settings.risk_percent, notes)
     if allowed_for["sag"]:
         free = (line.branch.id for line in rater.lines if not all(each.span.hanging for each in line.spans))
         notes.assume_of("line", free, "a span has no sag limit, so its clearance is not checked.")
@@ -74,9 +75,9 @@ def warn_of_idle_keys(settings: RatingSettings, notes: Notes) -> None:
                 notes.warn(f"rating.{key} has no effect without {needed}.")
 
 
-def _note_wind(rater: "Rater", notes: Notes) -> None:
-    settings = rater.settings
-    if not np.allclose(rater.spans.wind_factor, [each.span.shelter for line in rater.lines for each in line.spans]):
+def _note_wind(rater: Rater, notes: Notes) -> None:
+    settings, wind_factors = rater.settings, of_places(rater.spans, "wind_factor")
+    if not np.allclose(wind_factors, [each.span.shelter for line in rater.lines for each in line.spans]):
         notes.assume(
             f"Wind is moved from {rater.source.wind_height_m:g} m to each span's height and terrain by the log law, "
             "which can overstate it on calm nights."
@@ -87,9 +88,9 @@ def _note_wind(rater: "Rater", notes: Notes) -> None:
         (
             n.branch.id
             for at, n in enumerate(rater.lines)
-            if rater.spans.wind_factor[firsts[at] : firsts[at + 1]].max() > _DOUBTFUL_RATIO
+            if wind_factors[firsts[at] : firsts[at + 1]].max() > _DOUBTFUL_RATIO
         ),
-        f"a span gets up to {rater.spans.wind_factor.max(initial=0):.1f} times its station's wind. Under [weather], "
+        f"a span gets up to {wind_factors.max(initial=0):.1f} times its station's wind. Under [weather], "
         "wind_height_m, roughness_m and displacement_m describe the station; those under [rating] the line.",
     )
     if settings.gust_averaging_minutes:
@@ -105,44 +106,42 @@ def _note_wind(rater: "Rater", notes: Notes) -> None:
         notes.assume("IEC TR 61597 ignores the wind's angle, so it rates too high in wind along a line.")
 
 
-def warn_of_fallbacks(rater: "Rater", has_weather: Flags, lacks_margin: Flags, notes: Notes) -> None:
-    if not rater.settings.follows_weather:
-        return
+def warn_of_fallbacks(rater: Rater, tally: Tally, notes: Notes) -> None:
     lines, steps = rater.lines, rater.steps
-    gaps_km = [max((r.span.distance_km for r in n.spans if r.span.station == NO_STATION), default=0) for n in lines]
-    too_far = np.array(gaps_km) > 0
     ids = np.array([line.branch.id for line in lines], dtype=object)
     notes.warn_of(
         "line",
-        ids[too_far],
-        f"up to {max(gaps_km, default=0):.0f} km from the nearest weather station, so the static rating stays, marked "
-        f"fallback. Add a station, or raise weather.max_distance_km from {rater.source.max_distance_km:g}.",
+        ids[tally.is_ever_zero],
+        "rated 0 A in some steps, where air and sun alone bring the conductor to its temperature or sag limit.",
     )
-    spacing_min = min(np.diff(each.records.index.asi8).min(initial=10**18) / 6e10 for each in rater.weather.stations)
+    if not rater.settings.follows_weather:
+        return
+    notes.warn_of(
+        "line",
+        ids[tally.too_far],
+        f"up to {max((n.beyond_reach_km for n in lines), default=0):.0f} km from the nearest weather station, so the "
+        "static rating stays, marked fallback. Add a station, or raise weather.max_distance_km from "
+        f"{rater.source.max_distance_km:g}.",
+    )
+    spacing_min = min(station.records.least_spacing_ns for station in rater.stations) / MINUTE_NS
     is_coarse = max(60, steps.minutes) < spacing_min <= 1440
     cure = f" The records lie {spacing_min:.0f} minutes apart: set horizon.step_minutes to that." if is_coarse else ""
     for gaps, cause, advice in (
-        (~has_weather & ~too_far, "no weather", cure),
-        (lacks_margin, "too few past forecasts of that lead time", " Add to weather.past_forecasts."),
+        (tally.no_weather, "no weather", cure),
+        (tally.no_margin, "too few past forecasts of that lead time", " Add to weather.past_forecasts."),
     ):
-        if (gap_steps := np.flatnonzero(gaps.any(axis=1))).size:
-            when = f"in {counted(len(gap_steps), 'step')}, first at {show_time(steps.starts[gap_steps[0]])}"
+        if gaps.steps:
+            when = f"in {counted(gaps.steps, 'step')}, first at {show_time(steps.starts[gaps.first_step])}"
             notes.warn_of(
-                "line",
-                ids[gaps.any(axis=0)],
-                f"{cause} {when}. There the static rating stays, marked fallback.{advice}",
+                "line", ids[gaps.lines], f"{cause} {when}. There the static rating stays, marked fallback.{advice}"
             )
-    unrated = np.isinf(rater.static_a).any(axis=0) & (~has_weather | lacks_margin).any(axis=0)
-    notes.warn_of("line", ids[unrated], "no static rating, so the fallback is the rating in the design weather.")
-
-
-def warn_of_extremes(rater: "Rater", least_a: Floats, notes: Notes) -> None:
-    lines = rater.lines
     notes.warn_of(
-        "line",
-        (line.branch.id for line, least in zip(lines, least_a.min(axis=0), strict=True) if least == 0),
-        "rated 0 A in some steps, where air and sun alone bring the conductor to its temperature or sag limit.",
+        "line", ids[tally.falls_back_unrated], "no static rating, so the fallback is the rating in the design weather."
     )
+
+
+def warn_of_doubtful_lines(rater: Rater, notes: Notes) -> None:
+    lines = rater.lines
     notes.warn_of(
         "line",
         (n.branch.id for n in lines if min(n.design_a, n.equipment_limit_a) > _DOUBTFUL_RATIO * n.static_a),

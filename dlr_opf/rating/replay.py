@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dlr_opf.inputs.arrays import Floats
-from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather, limit_of
+from dlr_opf.rating.exposure import Site, SpanArrays, felt_by, has_weather, site_of
 from dlr_opf.thermal.balance import allowed_mean_c, core_c, steady_mean_c
 from dlr_opf.thermal.compiling import equation, kernel
-from dlr_opf.thermal.records import wire_of
 from dlr_opf.thermal.transient import advanced_c, seconds_to_limit, time_constant_s
 from dlr_opf.weather.on_steps import SECONDS
 
@@ -31,20 +30,18 @@ def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floa
     found = Replay(np.full(currents_a.shape, -inf), np.zeros(currents_a.shape), np.full(currents_a.shape, inf))
     for line in range(currents_a.shape[1]):
         for span in range(spans.first[line], spans.first[line + 1]):
-            mean_c = nan
+            site, station, mean_c = site_of(spans, span), spans.station[span], nan
             for step in range(len(currents_a)):
                 if (
                     isnan(currents_a[step, line])
-                    or not has_weather(spans, span, samples[step])
+                    or not has_weather(site, station, samples[step])
                     or spans.multiple[span] == 0
                 ):
                     mean_c = peak_c = over_s = left_s = nan
                 else:
                     one_a = currents_a[step, line] / spans.multiple[span]
                     start_c = mean_c if isnan(first_c[step, line]) else first_c[step, line]
-                    mean_c, peak_c, over_s, left_s = _through(
-                        spans, span, samples[step, spans.station[span]], one_a, start_c
-                    )
+                    mean_c, peak_c, over_s, left_s = _through(site, samples[step, station], one_a, start_c)
                 found.peak_c[step, line] = np.maximum(found.peak_c[step, line], peak_c)
                 found.minutes_over[step, line] = np.maximum(found.minutes_over[step, line], over_s / 60)
                 found.minutes_to_limit[step, line] = np.minimum(found.minutes_to_limit[step, line], left_s / 60)
@@ -52,20 +49,18 @@ def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floa
 
 
 @equation
-def _through(
-    spans: SpanArrays, span: int, samples: Floats, current_a: float, mean_c: float
-) -> tuple[float, float, float, float]:
+def _through(site: Site, samples: Floats, current_a: float, mean_c: float) -> tuple[float, float, float, float]:
     """One span in one step: its last mean temperature, its peak, the seconds over its limit, and those until it."""
-    wire, limit, method = wire_of(spans.wire[span]), limit_of(spans, span), spans.method
+    wire, limit, method = site.wire, site.limit, site.method
     allowed_c = allowed_mean_c(wire, limit, current_a, method)
-    exposure = felt_by(spans, span, samples[0])
+    exposure = felt_by(site, samples[0])
     if isnan(mean_c):
         mean_c = steady_mean_c(wire, current_a, exposure, method)
     peak_c, over_s, passed_s, left_s = mean_c, 0.0, 0.0, inf
     for sample in samples:
         if sample[SECONDS] == 0:
             continue
-        exposure = felt_by(spans, span, sample)
+        exposure = felt_by(site, sample)
         if left_s > passed_s:
             left_s = passed_s + seconds_to_limit(wire, limit, mean_c, current_a, exposure, method)
         tau_s, ticks = time_constant_s(wire, exposure, method), ceil(sample[SECONDS] / _TICK_S)

@@ -22,11 +22,12 @@ def rank(risk_percent: float, count: int) -> int:
     return math.floor(risk_percent / 100 * (count + 1) + 1e-9)
 
 
-def member_at_risk(members: Sequence[Least], risk_percent: float | None, notes: Notes) -> Least:
-    if len(members) == 1:
-        return members[0]
-    count = len(members)
-    place = max(1, rank(risk_percent or 0, count))
+def _place(risk_percent: float | None, count: int) -> int:
+    return max(1, rank(risk_percent or 0, count))
+
+
+def note_ensemble(count: int, risk_percent: float | None, notes: Notes) -> None:
+    place = _place(risk_percent, count)
     risk = f"a risk of {100 * place / (count + 1):.3g} %"
     notes.assume(
         f"Each rating is number {place} from the bottom among {count} ensemble members: {risk}, if the members spread "
@@ -35,8 +36,13 @@ def member_at_risk(members: Sequence[Least], risk_percent: float | None, notes: 
     if risk_percent and rank(risk_percent, count) == 0:
         needed = math.ceil(100 / risk_percent - 1)
         notes.warn(f"{count} members give no less than {risk}. A risk of {risk_percent:g} % needs {needed} of them.")
+
+
+def member_at_risk(members: Sequence[Least], risk_percent: float | None) -> Least:
+    if len(members) == 1:
+        return members[0]
     stacked = Least(*(np.stack(parts) for parts in zip(*members, strict=True)))
-    chosen = np.argsort(stacked.current_a, axis=0, kind="stable")[place - 1]
+    chosen = np.argsort(stacked.current_a, axis=0, kind="stable")[_place(risk_percent, len(members)) - 1]
     step, line = np.indices(chosen.shape)
     picked = Least(*(part[chosen, step, line] for part in stacked))
     return picked._replace(is_complete=np.all(stacked.is_complete, axis=0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from dlr_opf.inputs.stamps import read_stamps
 from dlr_opf.inputs.steps import Period, Steps, overlap, period_of
 from dlr_opf.inputs.tables import TIME, Column, Source, Table, read_table, without_decimals
 from dlr_opf.rating.kernel import FELT
-from dlr_opf.rating.ratings import Ratings
+from dlr_opf.rating.ratings import Labels, Ratings
 
 COLUMNS = (
     TIME,
@@ -77,7 +78,7 @@ def saved_on(
     steps: Steps,
     grid: Grid,
     data: Mapping[str, LineData],
-    seasonal_a: Mapping[str, Floats],
+    seasonal_a: Mapping[str, Floats],  # by line and step, where these replace the grid's static ratings
     notes: Notes,
 ) -> Ratings:
     """Each step takes the lowest rating that falls in it. Where one is missing, the static rating counts."""
@@ -103,14 +104,20 @@ def saved_on(
         f"{name} has no dynamic rating in {counted(is_fallback.any(axis=1).sum(), 'step')}. "
         "There the static rating stays, marked fallback.",
     )
-    dynamic_a = np.minimum(given_a, equipment_a)
+    ceiling_a = np.minimum(np.where(is_fallback, static_a, np.inf), equipment_a)
+    dynamic_a = np.minimum(given_a, ceiling_a)
     return Ratings(
         steps=steps,
         lines=lines,
         static_a=static_a,
         dynamic_a=dynamic_a,
-        raw_a=np.fmax(rows["raw_a"].to_numpy().reshape(shape), dynamic_a),
-        limited_by=np.where(is_fallback, "fallback", np.where(equipment_a < given_a, "equipment", reason)),
-        span=rows["span"].where(rows["span"].fillna("") != "", None).to_numpy().reshape(shape),
+        raw_a=np.fmax(np.minimum(rows["raw_a"].to_numpy().reshape(shape), ceiling_a), dynamic_a),
+        limited_by=_labels(np.where(is_fallback, "fallback", np.where(equipment_a < given_a, "equipment", reason))),
+        span=_labels(rows["span"].where(rows["span"].fillna("") != "", None).to_numpy().reshape(shape)),
         felt=rows[list(FELT)].to_numpy().reshape(*shape, len(FELT)),
     )
+
+
+def _labels(words: Any) -> Labels:
+    codes, names = pd.factorize(words.ravel())
+    return Labels(codes.reshape(words.shape), list(names))

@@ -6,10 +6,9 @@ from math import inf, nan
 import numpy as np
 
 from dlr_opf.inputs.arrays import Floats
-from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather
+from dlr_opf.rating.exposure import SpanArrays, felt_by, has_weather, site_of
 from dlr_opf.thermal.balance import core_c, resistance_ohm_m, steady_mean_c
 from dlr_opf.thermal.compiling import kernel
-from dlr_opf.thermal.records import wire_of
 from dlr_opf.weather.on_steps import SECONDS
 
 
@@ -36,12 +35,13 @@ def _heating(spans: SpanArrays, stations: Floats, currents_a: Floats, reference_
     for line in range(len(currents_a)):
         hot_ohm = reference_ohm = 0.0
         for span in range(spans.first[line], spans.first[line + 1]):
-            if not has_weather(spans, span, stations) or spans.multiple[span] == 0:
+            site = site_of(spans, span)
+            if not has_weather(site, spans.station[span], stations) or spans.multiple[span] == 0:
                 hottest_c[line] = hot_ohm = reference_ohm = nan
                 break
-            wire, one_a = wire_of(spans.wire[span]), currents_a[line] / spans.multiple[span]
+            wire, one_a = site.wire, currents_a[line] / spans.multiple[span]
             for sample in stations[spans.station[span]]:
-                mean_c = steady_mean_c(wire, one_a, felt_by(spans, span, sample), spans.method)
+                mean_c = steady_mean_c(wire, one_a, felt_by(site, sample), spans.method)
                 hottest_c[line] = max(hottest_c[line], core_c(wire, mean_c, one_a, spans.method))
                 weight = spans.length_m[span] * sample[SECONDS]
                 hot_ohm += weight * resistance_ohm_m(wire, mean_c, one_a)

@@ -1,6 +1,6 @@
 """The columns of each result table. Columns and tables may be added; changing one needs a new format version."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -49,6 +49,8 @@ _COLUMNS = {
     "dc_links": f"time scenario link {_FLOWS}",
     "violations": "time scenario kind element amount unit message",
 }
+# The columns that name a row's element. Where a table has several, its first counts.
+ELEMENT_COLUMNS = ("line", "branch", "bus", "generator", "shunt", "link", "element")
 
 SCHEMAS = {
     table: pa.schema((name, pa.string() if name in _TEXT else _TYPES.get(name, pa.float64())) for name in names.split())
@@ -59,12 +61,16 @@ SCHEMAS = {
 def typed(table: str, columns: Mapping[str, Any]) -> pa.Table:
     """NaN is stored as null, which other readers of Parquet show as empty."""
     schema = SCHEMAS[table]
-    return pa.table([pa.array(columns[field.name], field.type, from_pandas=True) for field in schema], schema=schema)
+    return pa.table([_array(columns[field.name], field.type) for field in schema], schema=schema)
 
 
-def widened(table: str, stored: pa.Table) -> pa.Table:
-    """A stored table with the columns that were added since, empty."""
-    schema = SCHEMAS[table]
+def _array(values: Any, kind: pa.DataType) -> pa.Array:
+    return values if isinstance(values, pa.Array) else pa.array(values, kind, from_pandas=True)
+
+
+def widened(table: str, stored: pa.Table, columns: Sequence[str]) -> pa.Table:
+    """These columns of a stored table. Those that were added since are empty."""
+    schema = pa.schema(map(SCHEMAS[table].field, columns))
     have = set(stored.column_names)
     return pa.table(
         [stored[f.name] if f.name in have else pa.nulls(len(stored), f.type) for f in schema], schema=schema

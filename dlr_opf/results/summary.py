@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dlr_opf.results.findings import Read, rating_findings
+from dlr_opf.results.findings import Batches, Read, rating_findings, stacked
 
 CONGESTED_PERCENT = 99.9
 _OVER_PERCENT = 100.1
@@ -21,91 +21,97 @@ _ENERGIES = {
 }
 
 
-def summarise(manifest: dict[str, Any], read: Read) -> dict[str, Any]:
+def summarise(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[str, Any]:
+    """The long tables are taken in batches, so that memory does not grow with the horizon."""
     step_h = manifest["horizon"]["step_minutes"] / 60
-    steps = read("steps", None)
-    ratings = read("ratings", ["time", "line", "static_a", "dynamic_a", "raw_a", "limited_by"])
-    ratings["ratio"] = ratings["dynamic_a"] / ratings["static_a"].where(ratings["static_a"] > 0)
-    columns = ["time", "scenario", "branch", "loading_percent", "current_percent", "conductor_temperature_c"]
-    branches = read("branches", columns)
-    limits_c = read("lines", ["line", "max_temperature_c"]).set_index("line")["max_temperature_c"]
-    branches["over_k"] = branches["conductor_temperature_c"] - branches["branch"].map(limits_c).astype(float)
+    steps, loading = read("steps"), _Loading(read, batches, step_h)
     # Totals compare like with like, so a step that one scenario could not solve is left out of both.
     unsolved = steps[steps["status"] != "optimal"]
     compared = steps[~steps["time"].isin(unsolved["time"])]
-    congested = branches[branches["loading_percent"] >= CONGESTED_PERCENT]
     scenarios = {}
     for scenario, rows in steps.groupby("scenario", sort=False):
         counted = compared[compared["scenario"] == scenario]
-        jammed = congested[(congested["scenario"] == scenario) & congested["time"].isin(counted["time"])]
-        own = branches[branches["scenario"] == scenario]
+        jammed = counted.merge(loading.congested, on=["time", "scenario"])
         scenarios[scenario] = {
             **{status: (rows["status"] == status).sum() for status in ("optimal", "infeasible", "failed")},
             "objective": counted["objective"].sum(min_count=1) * step_h,
             **{energy: counted[power].sum(min_count=1) * step_h for power, energy in _ENERGIES.items()},
-            "congested_hours": jammed["time"].nunique(dropna=False) * step_h if len(counted) else None,
+            "congested_hours": len(jammed) * step_h if len(counted) else None,
             "greatest_discrete_gap_percent": rows["discrete_gap_percent"].max(),
-            "overheated": _worst(own[own["over_k"] > _OVER_K], "over_k", "conductor_temperature_c"),
-            "over_current": _worst(own[own["current_percent"] > _OVER_PERCENT], "current_percent"),
+            "overheated": _worst(loading.hottest, scenario, "over_k", "conductor_temperature_c"),
+            "over_current": _worst(loading.most_current, scenario, "current_percent"),
         }
+    is_short = manifest["horizon"]["steps"] <= _MOST_LISTED_STEPS
     return _plain(
         {
             "command": manifest["command"],
             **manifest["horizon"],
             "objective": manifest["settings"]["opf"]["objective"] if scenarios else None,
-            "ratings": _ratings(ratings) if len(ratings) else None,
             "scenarios": scenarios,
             "steps_left_out": unsolved["time"].nunique(dropna=False),
             "unsolved": unsolved[["time", "scenario", "status", "message"]].to_dict("records"),
-            "most_loaded": _most_loaded(branches, step_h),
-            "by_step": _by_step(ratings, steps, congested)
-            if manifest["horizon"]["steps"] <= _MOST_LISTED_STEPS
-            else [],
+            "most_loaded": loading.most_loaded(),
+            "by_step": _by_step(read("ratings"), steps, loading.congested) if is_short else [],
             "unserved_load_mw": manifest.get("unserved_load_mw", 0),
-            **rating_findings(manifest, ratings, read),
+            **rating_findings(manifest, read, batches),
             "assumptions": manifest["assumptions"],
             "warnings": manifest["warnings"],
         }
     )
 
 
-def _ratings(ratings: pd.DataFrame) -> dict[str, Any]:
-    is_fallback = ratings["limited_by"] == "fallback"
-    unsafe = ratings[ratings["ratio"] < 1 - 1e-6]
-    return {
-        "lines": ratings["line"].nunique(),
-        "mean_ratio": ratings["ratio"][~is_fallback].mean(),
-        "below_static_percent": 100 * len(unsafe) / len(ratings),
-        "fallback_percent": 100 * is_fallback.mean(),
-        "unsafe_times": list(unsafe["time"].drop_duplicates()),
-        "lowest": ratings.loc[ratings["ratio"].idxmin()].to_dict() if ratings["ratio"].notna().any() else None,
-    }
+class _Loading:
+    """The branches table boiled down to a row for each step and scenario, or for each branch and scenario."""
+
+    def __init__(self, read: Read, batches: Batches, step_h: float) -> None:
+        columns = ["time", "scenario", "branch", "loading_percent", "current_percent", "conductor_temperature_c"]
+        self._limits_c = read("lines").set_index("line")["max_temperature_c"]
+        self._step_h = step_h
+        parts = [self._boiled_down(batch.to_pandas()) for batch in batches("branches", columns)]
+        parts = parts or [self._boiled_down(read("branches"))]
+        self.congested, self.hottest, self.most_current, self._by_branch = map(stacked, zip(*parts, strict=True))
+
+    def most_loaded(self) -> list[dict[str, Any]]:
+        each = _by_branch(self._by_branch)
+        overall = each.round(1).groupby("branch", sort=False).max()
+        ranked = overall.sort_values(["congested_hours", "greatest_loading_percent"], ascending=False, kind="stable")
+        return [{"branch": branch, **each.loc[branch].to_dict("index")} for branch in ranked.index[:_MOST_BRANCHES]]
+
+    def _boiled_down(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
+        rows["over_k"] = rows["conductor_temperature_c"] - rows["branch"].map(self._limits_c).astype(float)
+        is_full = rows["loading_percent"] >= CONGESTED_PERCENT
+        figures = {"congested_hours": is_full * self._step_h, "greatest_loading_percent": rows["loading_percent"]}
+        return (
+            rows[is_full].groupby(["time", "scenario"], dropna=False, as_index=False).size(),
+            _worst_of_each_step(rows[rows["over_k"] > _OVER_K], "over_k"),
+            _worst_of_each_step(rows[rows["current_percent"] > _OVER_PERCENT], "current_percent"),
+            _by_branch(rows[["branch", "scenario"]].assign(**figures).dropna()).reset_index(),
+        )
 
 
-def _worst(rows: pd.DataFrame, measure: str, *others: str) -> dict[str, Any] | None:
+def _by_branch(rows: pd.DataFrame) -> pd.DataFrame:
+    how = {"congested_hours": "sum", "greatest_loading_percent": "max"}
+    return rows.groupby(["branch", "scenario"], sort=False).agg(how)
+
+
+def _worst_of_each_step(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    return rows.sort_values(measure, ascending=False, kind="stable").drop_duplicates(["time", "scenario"])
+
+
+def _worst(by_step: pd.DataFrame, scenario: str, measure: str, *others: str) -> dict[str, Any] | None:
+    rows = by_step[by_step["scenario"] == scenario]
     if rows.empty:
         return None
-    worst = rows.loc[rows[measure].idxmax(), ["time", "branch", measure, *others]]
-    return {"steps": rows["time"].nunique(dropna=False), **worst.to_dict()}
-
-
-def _most_loaded(branches: pd.DataFrame, step_h: float) -> list[dict[str, Any]]:
-    limited = branches.dropna(subset="loading_percent")
-    each = (
-        limited.assign(hours=(limited["loading_percent"] >= CONGESTED_PERCENT) * step_h)
-        .groupby(["branch", "scenario"], sort=False)
-        .agg(congested_hours=("hours", "sum"), greatest_loading_percent=("loading_percent", "max"))
-    )
-    overall = each.round(1).groupby("branch", sort=False).max()
-    ranked = overall.sort_values(["congested_hours", "greatest_loading_percent"], ascending=False, kind="stable")
-    return [{"branch": branch, **each.loc[branch].to_dict("index")} for branch in ranked.index[:_MOST_BRANCHES]]
+    return {"steps": len(rows), **rows.loc[rows[measure].idxmax(), ["time", "branch", measure, *others]].to_dict()}
 
 
 def _by_step(ratings: pd.DataFrame, steps: pd.DataFrame, congested: pd.DataFrame) -> list[dict[str, Any]]:
     rows: dict[Any, dict[str, Any]] = {}
-    for time, ratios in ratings.groupby("time")["ratio"]:
+    for time, ratios in (ratings["dynamic_a"] / ratings["static_a"].where(ratings["static_a"] > 0)).groupby(
+        ratings["time"]
+    ):
         rows[time] = {"time": time, "mean_ratio": ratios.mean(), "least_ratio": ratios.min()}
-    counts = congested.groupby(["time", "scenario"]).size()
+    counts = congested.set_index(["time", "scenario"])["size"]
     for step in steps.dropna(subset="time").to_dict("records"):
         rows.setdefault(step["time"], {"time": step["time"]})[step["scenario"]] = {
             **{key: step[key] for key in ("status", "curtailed_mw", "active_losses_mw")},

@@ -1,21 +1,25 @@
 """The results of a run, in memory or in a folder."""
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from dlr_opf.results.schema import SCHEMAS
+from dlr_opf.results.schema import widened
+from dlr_opf.results.selection import Selection, selection
 from dlr_opf.results.summary import summarise
 
 Chunk = dict[str, pa.Table]
+Pieces = Callable[[str, Selection], Iterable[pa.Table]]
+
+_BATCH_ROWS = 100_000
 
 
 def _table(name: str) -> Any:
-    return cached_property(lambda results: results._read(name))
+    return cached_property(lambda results: results.table(name))
 
 
 class Results:
@@ -39,10 +43,26 @@ class Results:
     dc_links = _table("dc_links")
     violations = _table("violations")
 
-    def __init__(
-        self, manifest: dict[str, Any], pieces: Callable[[str], Iterable[pa.Table]], folder: Path | None = None
-    ) -> None:
+    def __init__(self, manifest: dict[str, Any], pieces: Pieces, folder: Path | None = None) -> None:
         self.manifest, self.folder, self._pieces = manifest, folder, pieces
+
+    def table(
+        self,
+        name: str,
+        *,
+        start: Any = None,
+        end: Any = None,
+        elements: Any = None,
+        scenario: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Some of a table, read chunk by chunk so that the rest is never in memory.
+
+        `start` and `end` have a time zone, and `end` is left out. `elements` is one id or several.
+        """
+        chosen = selection(name, start, end, elements, scenario, columns)
+        empty = widened(name, pa.table({}), chosen.columns)
+        return pa.concat_tables([empty, *self._pieces(name, chosen)]).to_pandas()
 
     @property
     def assumptions(self) -> list[str]:
@@ -54,17 +74,27 @@ class Results:
 
     def summary(self) -> dict[str, Any]:
         """The totals and findings that the command line shows, as plain values."""
-        return summarise(self.manifest, self._read)
+        return summarise(self.manifest, self.table, partial(batches, self))
 
     def __repr__(self) -> str:
         place = f" in {self.folder}" if self.folder else ""
         return f"<Results of {self.manifest['command']}{place}: {self.manifest['horizon']['steps']} steps>"
 
-    def _read(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
-        columns = columns or SCHEMAS[table].names
-        pieces = (piece.select(columns) for piece in self._pieces(table))
-        return pa.concat_tables([SCHEMAS[table].empty_table().select(columns), *pieces]).to_pandas()
+
+def batches(results: Results, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+    """A table in pieces of a size that is quick to work on. No step is cut in two."""
+    held: list[pa.Table] = []
+    for piece in results._pieces(table, selection(table, columns=columns)):
+        held.append(piece)
+        if sum(map(len, held)) >= _BATCH_ROWS:
+            yield pa.concat_tables(held)
+            held = []
+    if sum(map(len, held)):
+        yield pa.concat_tables(held)
 
 
-def in_memory(manifest: dict[str, Any], chunks: list[Chunk]) -> Results:
-    return Results(manifest, lambda table: [chunk[table] for chunk in chunks if table in chunk])
+def in_memory(manifest: dict[str, Any], chunks: Mapping[int, Chunk]) -> Results:
+    def pieces(table: str, chosen: Selection) -> Iterator[pa.Table]:
+        return (chosen.of(chunks[number][table]) for number in sorted(chunks) if table in chunks[number])
+
+    return Results(manifest, pieces)

@@ -1,5 +1,6 @@
 """A Pyomo model as a flattened one, whose mutable parameters and bounds are read anew for each solve."""
 
+import math
 from typing import Any, NamedTuple
 
 import casadi
@@ -40,8 +41,9 @@ class Translation:
         lows, bodies, highs = zip(*(each.to_bounded_expression() for each in self.constraints), strict=True)
         count = len(bodies)
         self.is_equation = np.array([low is high is not None for low, high in zip(lows, highs, strict=True)])
-        self._is_open = np.array([side is None for side in (*lows, *highs)])
-        self.flat = Flattened([objective.expr, *bodies, *(0 if side is None else side for side in (*lows, *highs))])
+        sides = [None if isinstance(side, float) and math.isinf(side) else side for side in (*lows, *highs)]
+        self._is_open = np.array([side is None for side in sides])
+        self.flat = Flattened([objective.expr, *bodies, *(0 if side is None else side for side in sides)])
         self.variables = self.flat.variables
         matrix = self.flat.matrix
         self.objective = self.sign * matrix[:1]

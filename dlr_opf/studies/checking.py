@@ -26,7 +26,7 @@ def _understood(prepared: Prepared) -> dict[str, str]:
     assert problem
     free = len(grid.generators) - len(problem.renewable) - len(problem.scheduled)
     settings = problem.settings
-    stations = rater.weather.stations if rater else ()
+    stations = rater.stations if rater else ()
     spans = sum(len(line.spans) for line in rater.lines) if rater else 0
     return {
         "grid": f"{grid.name}: {grid.describe()} in service",

@@ -1,77 +1,109 @@
-"""A study's steps in fixed chunks. Each chunk starts afresh, so its results depend on no other."""
+"""A study's steps in fixed chunks: each gets its ratings here, and is solved wherever the workers are."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
+from itertools import repeat
 
+import numpy as np
 import pyarrow as pa
 
+from dlr_opf.inputs.arrays import Floats, places
 from dlr_opf.rating.inventory import line_columns, span_columns
+from dlr_opf.rating.margins import RatingStream
+from dlr_opf.rating.ratings import Ratings
 from dlr_opf.results.schema import typed
 from dlr_opf.results.tables import Chunk
 from dlr_opf.studies.preparation import Prepared
+from dlr_opf.studies.solving import ChunkInputs, ChunkSolver
+from dlr_opf.studies.workers import OnStep, Workers
 
 SOLVED_STEPS_PER_CHUNK = 24
-RATED_STEPS_PER_CHUNK = 720
+# With fewer branches times solves than this, starting the workers takes longer than it saves.
+_SMALL_JOB = 40_000
 
 
 class ChunkMaker:
-    def __init__(self, prepared: Prepared, scenarios: tuple[str, ...], on_step: Callable[[int], None]) -> None:
-        self._prepared, self._scenarios, self._on_step = prepared, scenarios, on_step
+    """With no scenarios, the chunks have ratings alone."""
 
-    def __iter__(self) -> Iterator[Chunk]:
-        count = len(self._prepared.steps)
-        size = SOLVED_STEPS_PER_CHUNK if self._scenarios else RATED_STEPS_PER_CHUNK
-        for first in range(0, count, size):
-            yield self._chunk(range(first, min(count, first + size)))
+    def __init__(self, prepared: Prepared, scenarios: tuple[str, ...] = ()) -> None:
+        self._prepared, self._scenarios = prepared, scenarios
+        self._stream = prepared.ratings if isinstance(prepared.ratings, RatingStream) else None
+        self._size = self._stream.steps_at_a_time if self._stream and not scenarios else SOLVED_STEPS_PER_CHUNK
+        self._parts = prepared.steps.slices(self._size)
 
-    def _chunk(self, steps: range) -> Chunk:
-        rater, ratings = self._prepared.rater, self._prepared.ratings
-        chunk: Chunk = {}
-        if rater and steps.start == 0:
-            chunk |= {
-                "lines": typed("lines", line_columns(rater)),
-                "spans": typed(
-                    "spans", span_columns(rater, None if self._prepared.saved and self._scenarios else ratings)
-                ),
-            }
-        if ratings:
-            part = slice(steps.start, steps.stop)
-            chunk["ratings"] = typed("ratings", ratings.columns(part))
-            if short := [typed("emergency_ratings", ratings.emergency_columns(part, m)) for m in ratings.emergency_a]:
-                chunk["emergency_ratings"] = pa.concat_tables(short)
-        if not self._scenarios:
-            self._on_step(len(steps))
-            return chunk
-        pieces = defaultdict(list)
-        self._stepper.forget()
-        for step in steps:
-            for table, piece in self._solve(step):
-                pieces[table].append(piece)
-            self._on_step(1)
-        return chunk | {table: pa.concat_tables(each).combine_chunks() for table, each in pieces.items()}
+    def __len__(self) -> int:
+        return len(self._parts)
 
-    def _solve(self, step: int) -> Iterator[tuple[str, pa.Table]]:
-        from dlr_opf.opf.solution import columns_by_table
-
+    def chunks(self, done: set[int], workers: Workers, on_step: OnStep) -> Iterator[tuple[int, Chunk]]:
+        """Those that are not done, in any order. All are rated, as a rating may depend on the one before it."""
         prepared = self._prepared
-        assert prepared.profiles
-        thermometer = prepared.rater.thermometer(step) if prepared.rater else None
-        time = pa.array(prepared.steps.starts[step : step + 1])[0]
-        for after, scenario in zip((None, *self._scenarios), self._scenarios, strict=False):
-            limits_mva = prepared.limits_mva(scenario, step)
-            (conditions,) = prepared.profiles.conditions(slice(step, step + 1), limits_mva[None])
-            solution = self._stepper.solve(conditions, scenario, thermometer, after)
-            for table, columns in columns_by_table(solution).items():
-                rows = len(next(iter(columns.values())))
-                yield table, typed(table, {"time": pa.repeat(time, rows), "scenario": [scenario] * rows, **columns})
+        left = [number for number in range(len(self)) if number not in done]
+        on_step(len(prepared.steps) - sum(len(prepared.steps[self._parts[number]]) for number in left))
+        each_ratings = prepared.ratings_by(self._size) if prepared.ratings else repeat(None, len(self))
+        rated = ((number, ratings) for number, ratings in enumerate(each_ratings) if number not in done)
+        if not self._scenarios:
+            for number, ratings in rated:
+                yield number, self._rating_tables(number, ratings)
+                on_step(len(prepared.steps[self._parts[number]]))
+            return
+        waiting: dict[int, Chunk] = {}
 
-    @cached_property
-    def _stepper(self) -> Any:
-        # Rating alone needs no Pyomo.
-        from dlr_opf.opf.models import ac_model
-        from dlr_opf.opf.stepper import Stepper
+        def tasks() -> Iterator[tuple[int, ChunkInputs]]:
+            for number, ratings in rated:
+                waiting[number] = self._rating_tables(number, ratings)
+                yield number, self._inputs(self._parts[number], ratings)
 
-        assert self._prepared.problem
-        return Stepper(ac_model(self._prepared.problem))
+        is_small = len(left) * self._size * len(self._scenarios) * len(prepared.grid.branches) < _SMALL_JOB
+        for number, solved in workers.spread(self._solver(), tasks(), len(left), is_small=is_small, on_step=on_step):
+            yield number, waiting.pop(number) | solved
+
+    def closing_tables(self) -> Chunk:
+        """Those that count over the whole horizon."""
+        rater = self._prepared.rater
+        return (
+            {"spans": typed("spans", span_columns(rater, self._stream.tally if self._stream else None))}
+            if rater
+            else {}
+        )
+
+    def _rating_tables(self, number: int, ratings: Ratings | None) -> Chunk:
+        rater = self._prepared.rater
+        chunk = {"lines": typed("lines", line_columns(rater))} if rater and number == 0 else {}
+        if ratings:
+            chunk["ratings"] = typed("ratings", ratings.columns())
+            if short := [typed("emergency_ratings", ratings.emergency_columns(each)) for each in ratings.emergency_a]:
+                chunk["emergency_ratings"] = pa.concat_tables(short)
+        return chunk
+
+    def _solver(self) -> ChunkSolver:
+        rater, problem = self._prepared.rater, self._prepared.problem
+        assert problem
+        lines, spans = ([line.branch.id for line in rater.lines], rater.spans) if rater else ([], None)
+        return ChunkSolver(problem, lines, spans)
+
+    def _inputs(self, part: slice, ratings: Ratings | None) -> ChunkInputs:
+        prepared, profiles = self._prepared, self._prepared.profiles
+        assert profiles
+        conditions = {
+            scenario: profiles.conditions(part, self._limits_mva(part, ratings if scenario == "dynamic" else None))
+            for scenario in self._scenarios
+        }
+        return ChunkInputs(
+            prepared.steps.starts[part], conditions, prepared.rater.weather.samples(part) if prepared.rater else None
+        )
+
+    def _limits_mva(self, part: slice, dynamic: Ratings | None) -> Floats:
+        """By step and rated line."""
+        rater, problem = self._prepared.rater, self._prepared.problem
+        assert problem
+        limits_mva = np.tile(problem.grid_conditions.limit_mva, (part.stop - part.start, 1))
+        given = []
+        if rater and rater.settings.static == "seasonal":
+            given.append(([line.branch for line in rater.lines], rater.static_a(part)))
+        if dynamic:
+            minutes = problem.settings.emergency_minutes
+            given.append((list(dynamic.lines), dynamic.emergency_a[minutes] if minutes else dynamic.dynamic_a))
+        for lines, currents_a in given:
+            limits_mva[:, places((line.id for line in lines), problem.rated)] = currents_a * [
+                n.mva_per_a for n in lines
+            ]
+        return limits_mva

@@ -15,7 +15,7 @@ from dlr_opf.inputs.tables import Source
 from dlr_opf.rating.saved import COLUMNS, LineSeries, read_line_series
 from dlr_opf.results.schema import SCHEMAS, typed
 from dlr_opf.results.tables import Results
-from dlr_opf.studies.jobs import GivenRatings, Job, Place, opened, ratings_source
+from dlr_opf.studies.jobs import GivenRatings, Job, Place, for_python, opened, ratings_source
 from dlr_opf.studies.manifest import manifest_of
 
 _QUANTITIES = ("dynamic_a", "air_temperature_c", "wind_speed_m_s", "wind_direction_deg", "irradiance_w_m2")
@@ -26,7 +26,7 @@ def compare(*ratings: GivenRatings, out: Place | None = None, overwrite: bool = 
 
     Each is results or their folder, or a table or file of time, line and dynamic_a, such as field devices give.
     """
-    return compare_job(list(ratings)).for_python(out, overwrite=overwrite)
+    return for_python(lambda _: compare_job(list(ratings)), out, overwrite=overwrite)
 
 
 def compare_job(ratings: list[GivenRatings]) -> Job:
@@ -63,7 +63,7 @@ def compare_job(ratings: list[GivenRatings]) -> Job:
         tables.extend(each.assign(provider=name) for each in _errors(pairs))
     table = typed("comparisons", pd.concat(tables).reindex(columns=SCHEMAS["comparisons"].names))
     manifest = manifest_of("compare", {}, list(sources.items()), _steps(times), notes)
-    return Job(manifest, notes, lambda _: [{"comparisons": table}])
+    return Job(manifest, notes, None, lambda _: {"comparisons": table})
 
 
 def _names(given: list[Results | Source]) -> list[str]:

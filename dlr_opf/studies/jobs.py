@@ -1,46 +1,85 @@
 """A command whose inputs are read and checked, ready to be carried out."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.errors import InputError, counted
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.tables import Source
-from dlr_opf.results.store import load_results, store
-from dlr_opf.results.tables import Chunk, Results, in_memory
+from dlr_opf.results.store import load_results
+from dlr_opf.results.tables import Chunk, Results
+from dlr_opf.results.writing import FolderSink, MemorySink, Sink, claimed
+from dlr_opf.studies.chunks import ChunkMaker
 from dlr_opf.studies.loading import load_study
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.study import Sections, Study
+from dlr_opf.studies.workers import OnStep, Workers
 
 Place: TypeAlias = str | os.PathLike[str]
 GivenRatings: TypeAlias = Results | pd.DataFrame | Place
-OnStep: TypeAlias = Callable[[int], None]
 
 
 @dataclass(frozen=True)
 class Job:
-    """`chunks` does the work, and reports each number of steps that it finishes."""
+    """`closing` makes the tables that need all steps, from the results so far. The notes may grow as the job runs."""
 
     manifest: dict[str, Any]
     notes: Notes
-    chunks: Callable[[OnStep], Iterable[Chunk]]
+    steps: ChunkMaker | None
+    closing: Callable[[Results], Chunk] = lambda _: {}
 
-    def execute(self, out: Place | None, *, overwrite: bool, on_step: OnStep = lambda _: None) -> Results:
+    def execute(
+        self,
+        out: Place | None,
+        workers: Workers,
+        *,
+        overwrite: bool,
+        on_step: OnStep = lambda _: None,
+        tell: Callable[[str], None] = lambda _: None,
+    ) -> Results:
         if out is None:
-            return in_memory(self.manifest, list(self.chunks(on_step)))
-        return store(Path(out), self.manifest, self.chunks(on_step), overwrite=overwrite)
+            return self._fill(MemorySink(self.manifest), workers, on_step)
+        with claimed(Path(out)):
+            sink = FolderSink(Path(out), self.manifest, overwrite=overwrite)
+            count = len(self.steps or ())
+            if stored := len(sink.done - {count}):
+                tell(f"Going on with the stopped run in {out}, which has {stored} of {counted(count, 'chunk')}.")
+            elif sink.remark:
+                tell(sink.remark)
+            return sink.finish() if sink.is_complete else self._fill(sink, workers, on_step)
 
-    def for_python(self, out: Place | None, *, overwrite: bool) -> Results:
-        self.notes.raise_warnings(stacklevel=3)
-        return self.execute(out, overwrite=overwrite)
+    def _fill(self, sink: Sink, workers: Workers, on_step: OnStep) -> Results:
+        for number, chunk in self.steps.chunks(sink.done, workers, on_step) if self.steps else ():
+            sink.add(number, chunk)
+        if (last := len(self.steps or ())) not in sink.done:
+            closing = (self.steps.closing_tables() if self.steps else {}) | self.closing(sink.so_far())
+            if closing:
+                sink.add(last, closing)
+        return sink.finish()
 
 
-def as_study(study: Study | Place) -> Study:
-    return study if isinstance(study, Study) else load_study(study)
+def for_python(
+    make: Callable[[Workers], Job], out: Place | None, *, overwrite: bool, scheduler: str | None = None
+) -> Results:
+    """Make a job and carry it out. Its warnings are raised at the user's call."""
+    with Workers(scheduler) as workers:
+        job = make(workers)
+        job.notes.raise_warnings(stacklevel=3)
+        raised = list(job.notes.warnings)
+        results = job.execute(out, workers, overwrite=overwrite)
+    Notes(warnings=[text for text in results.warnings if text not in raised]).raise_warnings(stacklevel=3)
+    return results
+
+
+def as_study(study: Study | Place, workers: int | None = None) -> Study:
+    study = study if isinstance(study, Study) else load_study(study)
+    if workers is None:
+        return study
+    return Study(**{name: getattr(study, name) for name in Sections.model_fields} | {"compute": {"workers": workers}})
 
 
 def opened(ratings: GivenRatings) -> Results | Source:

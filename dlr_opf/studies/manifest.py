@@ -19,6 +19,7 @@ from dlr_opf.results.store import FORMAT, FORMAT_VERSION
 from dlr_opf.studies.equipment import critical_table
 from dlr_opf.studies.preparation import Prepared, weather_sources
 from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study, sources
+from dlr_opf.studies.worker import code_sha256
 
 _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pandas", "pyarrow", "pyomo")
 
@@ -31,7 +32,7 @@ def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any
             given += [(key, source) for source in weather_sources(study, key.removeprefix("weather."))]
         elif value is not None:
             given.append((key, critical_table(value) if key == "grid.critical_spans" else value))
-    settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields}
+    settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields if name != "compute"}
     manifest = manifest_of(command, settings, given, prepared.steps, prepared.notes)
     return manifest | {"unserved_load_mw": prepared.unserved_load_mw}
 
@@ -57,6 +58,7 @@ def manifest_of(
         "settings": settings,
         "inputs": inputs,
         "packages": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
+        "code_sha256": code_sha256(),
         "assumptions": notes.assumptions,
         "warnings": notes.warnings,
     }

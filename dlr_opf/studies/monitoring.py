@@ -1,6 +1,5 @@
 """Published ratings against newer weather."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,9 @@ from dlr_opf.inputs.tables import TIME, Column, Source
 from dlr_opf.rating.replay import replay
 from dlr_opf.rating.saved import read_line_series
 from dlr_opf.results.schema import typed
-from dlr_opf.results.tables import Chunk, Results
+from dlr_opf.results.tables import Results
 from dlr_opf.studies.chunks import ChunkMaker
-from dlr_opf.studies.jobs import GivenRatings, Job, OnStep, Place, as_study, opened, ratings_source
+from dlr_opf.studies.jobs import GivenRatings, Job, Place, as_study, for_python, opened, ratings_source
 from dlr_opf.studies.manifest import study_manifest
 from dlr_opf.studies.preparation import Prepared, prepare
 from dlr_opf.studies.runs import require_weather
@@ -45,7 +44,7 @@ def monitor(
     `flows` is a table or file of time, line, current_a and perhaps conductor_temperature_c. By default the flows are
     those that `against` solved, if any. Other arguments as for `run`.
     """
-    return monitor_job(as_study(study), against, flows).for_python(out, overwrite=overwrite)
+    return for_python(lambda _: monitor_job(as_study(study), against, flows), out, overwrite=overwrite)
 
 
 def monitor_job(study: Study, against: GivenRatings, flows: pd.DataFrame | Place | None) -> Job:
@@ -56,14 +55,9 @@ def monitor_job(study: Study, against: GivenRatings, flows: pd.DataFrame | Place
     prepared = prepare(study, to_rate=True, to_solve=False, saved_ratings=ratings_source(published))
     named = None if flows is None else opened(flows)
     given = named if isinstance(named, Path | pd.DataFrame) else _solved_flows(named or published, prepared)
-    columns = _monitoring_columns(prepared, given, is_measured=given is named)
-
-    def chunks(on_step: OnStep) -> Iterator[Chunk]:
-        yield from ChunkMaker(prepared, (), on_step)
-        yield {"monitoring": typed("monitoring", columns)}
-
+    table = typed("monitoring", _monitoring_columns(prepared, given, is_measured=given is named))
     manifest = study_manifest("monitor", study, prepared, against=ratings_source(published), flows=given)
-    return Job(manifest, prepared.notes, chunks)
+    return Job(manifest, prepared.notes, ChunkMaker(prepared), lambda _: {"monitoring": table})
 
 
 def _solved_flows(results: Results | Source, prepared: Prepared) -> pd.DataFrame | None:
@@ -78,8 +72,13 @@ def _solved_flows(results: Results | Source, prepared: Prepared) -> pd.DataFrame
 
 
 def _monitoring_columns(prepared: Prepared, flows: Source | None, *, is_measured: bool) -> dict[str, Any]:
-    rater, now, saved, notes = prepared.rater, prepared.ratings, prepared.saved, prepared.notes
-    assert rater and now and saved
+    rater, now, saved, notes = (
+        prepared.rater,
+        next(prepared.ratings_by(len(prepared.steps))),
+        prepared.saved,
+        prepared.notes,
+    )
+    assert rater and saved
     ids, shape = [line.id for line in now.lines], now.raw_a.shape
     # The highest that was published within a step counts. With none, the line was run on its static rating.
     rows, is_partial = saved.on(prepared.steps, ids, "dynamic_a", -1)
@@ -102,12 +101,14 @@ def _monitoring_columns(prepared: Prepared, flows: Source | None, *, is_measured
 
     def replayed(currents_a: Floats, first_c: Floats) -> Any:
         finite_a = np.where(np.isfinite(currents_a), currents_a, np.nan)
-        return replay(rater.spans, rater.weather.samples, np.ascontiguousarray(finite_a), np.array(first_c))
+        return replay(
+            rater.spans, rater.weather.samples(rater.whole), np.ascontiguousarray(finite_a), np.array(first_c)
+        )
 
     carrying, at_published = replayed(currents_a, first_c), replayed(published_a, unknown)
     states = {
         "over-rated": published_a > now.raw_a * (1 + 1e-6),
-        "unknown": now.limited_by == "fallback",
+        "unknown": now.is_fallback,
         "spare": now.raw_a > published_a * (1 + SPARE_PERCENT / 100),
     }
     # A fallback to the static rating says nothing of the published one, but a span with weather does.
@@ -122,4 +123,4 @@ def _monitoring_columns(prepared: Prepared, flows: Source | None, *, is_measured
         "published_temperature_c": at_published.peak_c,
         "published_minutes_over": at_published.minutes_over,
     }
-    return now.keys(slice(None)) | {name: values.ravel() for name, values in figures.items()}
+    return now.keys() | {name: values.ravel() for name, values in figures.items()}

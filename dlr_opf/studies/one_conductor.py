@@ -53,7 +53,7 @@ def measured_gusts(
     nowhere = pd.DataFrame({"file": [samples.name], "latitude": 0.0, "longitude": 0.0})
     source = validated(WeatherSettings, {"timezone": zone, "stations": nowhere}, "--timezone")
     stations = members(read_stations([samples], source, Notes()))[0]
-    records = stations[0].records
+    records = stations[0].records.frame()
     spacing = pd.Series(records.index).diff().median() if len(records) > 1 else pd.Timedelta(days=1)
     count = window_minutes * 60 / spacing.total_seconds()
     if len(stations) > 1 or not 2 <= count <= len(records) or count % 1:

@@ -1,23 +1,21 @@
 """Read and check all that a study names. Bad input stops here, before anything is solved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.topology import energised, unserved_loads
-from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Period, Steps
 from dlr_opf.inputs.tables import Source
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.vetting import vet
+from dlr_opf.rating.margins import RatingStream
 from dlr_opf.rating.past_errors import margins_from_the_past
 from dlr_opf.rating.rater import Rater
-from dlr_opf.rating.ratings import Ratings
+from dlr_opf.rating.ratings import Ratings, recut
 from dlr_opf.rating.risk import LeadMargins
 from dlr_opf.rating.saved import LineSeries, read_saved_ratings, saved_on
 from dlr_opf.studies.equipment import read_equipment, why_no_line_is_rated
@@ -40,24 +38,13 @@ class Prepared:
     notes: Notes
     unserved_load_mw: float
     rater: Rater | None
-    ratings: Ratings | None
+    ratings: RatingStream | Ratings | None  # worked out as they are needed, or saved ones
     saved: LineSeries | None
-    seasonal_a: Mapping[str, Floats]  # by line and step, where these replace the grid's static ratings
     problem: Problem | None = None
     profiles: StepProfiles | None = None
 
-    def limits_mva(self, scenario: str, step: int) -> Floats:
-        assert self.problem
-        limits_a = {line: by_step[step] for line, by_step in self.seasonal_a.items()}
-        if scenario == "dynamic":
-            assert self.ratings and self.problem
-            minutes = self.problem.settings.emergency_minutes
-            currents_a = self.ratings.emergency_a[minutes] if minutes else self.ratings.dynamic_a
-            limits_a |= {
-                line.id: each for line, each in zip(self.ratings.lines, currents_a[step].tolist(), strict=True)
-            }
-        rated = [self.grid.branches[line] for line in self.problem.rated]
-        return np.array([limits_a[b.id] * b.mva_per_a if b.id in limits_a else b.rating_mva for b in rated])
+    def ratings_by(self, steps: int) -> Iterator[Ratings]:
+        return recut([self.ratings] if isinstance(self.ratings, Ratings) else self.ratings or (), steps)
 
 
 def weather_sources(study: Study, key: str = "files") -> list[Source]:
@@ -96,18 +83,22 @@ def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Sourc
     }
     grid = energised(whole, notes, switched_on=dispatched)
     can_rate = bool(stations) or not settings.follows_weather
-    rater = ratings = None
+    rater = None
+    ratings: RatingStream | Ratings | None = None
     if can_rate or settings.static == "seasonal":
-        rater = Rater(equipment.line_inputs(study, grid, notes), weathers, study.weather, steps, notes)
+        inputs = equipment.line_inputs(study, grid, notes)
+        rater = Rater(inputs, weathers, study.weather, steps, notes, study.compute.workers)
         if not rater.lines:
             notes.warn(f"No line gets a dynamic rating. {why_no_line_is_rated(rater.inputs)}")
     if rater and can_rate and to_rate:
-        ratings = rater.rate(notes, _margins(study, rater, notes, may_be_measured=is_monitoring))
-    seasonal_a = {}
-    if rater and settings.static == "seasonal":
-        seasonal_a = {line.branch.id: rater.static_a[:, at] for at, line in enumerate(rater.lines)}
+        ratings = RatingStream(rater, notes, _margins(study, rater, notes, may_be_measured=is_monitoring))
+        if to_solve:
+            # Rating twice costs little beside solving, and the user hears of fallbacks before a long run.
+            ratings.survey()
+    if settings.static == "seasonal":
         notes.assume("The static scenario has the seasonal ratings in place of the grid's, on the rated lines.")
     if series and not is_monitoring:
+        seasonal_a = dict(zip(_seasonal_lines(rater), rater.static_a(rater.whole).T, strict=False)) if rater else {}
         ratings = saved_on(series, steps, grid, equipment.lines, seasonal_a, notes)
     prepared = Prepared(
         grid=grid,
@@ -117,9 +108,12 @@ def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Sourc
         rater=rater,
         ratings=ratings,
         saved=series,
-        seasonal_a=seasonal_a,
     )
     return _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes)) if to_solve else prepared
+
+
+def _seasonal_lines(rater: Rater | None) -> list[str]:
+    return [line.branch.id for line in rater.lines] if rater and rater.settings.static == "seasonal" else []
 
 
 def _stations(study: Study, key: str, notes: Notes) -> list[Station]:
@@ -137,7 +131,7 @@ def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool)
         return None
     if is_ensemble and not any(has_past):
         return None
-    if may_be_measured and not is_ensemble and all(s.records[LEAD_NAME].isna().all() for s in rater.weather.stations):
+    if may_be_measured and not is_ensemble and all(s.records.frame()[LEAD_NAME].isna().all() for s in rater.stations):
         notes.assume("The newer weather has no issue time, so it counts as measured and gets no margin for risk.")
         return None
     if is_ensemble:
@@ -155,14 +149,15 @@ def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> P
     rater, ratings, settings = prepared.rater, prepared.ratings, study.opf
     heated: tuple[str, ...] = ()
     if settings.resistance == "temperature":
-        if not (rater and rater.weather.stations):
+        if not (rater and rater.stations):
             raise InputError('opf.resistance = "temperature" needs weather. Give weather.files, or set it to "fixed".')
         heated = tuple(line.branch.id for line in rater.lines)
     if ratings and (minutes := settings.emergency_minutes):
-        if minutes not in ratings.emergency_a:
+        if minutes not in ratings.emergency_minutes:
             raise InputError(
                 f"opf.emergency_minutes is {minutes:g}, but this run has emergency ratings for "
-                f"{listed(ratings.emergency_a) or 'no duration'}. Add it to rating.emergency_minutes, and use run."
+                f"{listed(ratings.emergency_minutes) or 'no duration'}. "
+                "Add it to rating.emergency_minutes, and use run."
             )
         prepared.notes.warn(f"The dynamic scenario has emergency ratings, which hold for {minutes:g} minutes only.")
     problem = Problem(
@@ -170,7 +165,9 @@ def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> P
         settings=settings,
         renewable=tuple(profiles.available_p_mw),
         scheduled=tuple(profiles.scheduled_p_mw),
-        rated=tuple(dict.fromkeys((*prepared.seasonal_a, *(line.id for line in (ratings.lines if ratings else ()))))),
+        rated=tuple(
+            dict.fromkeys((*_seasonal_lines(rater), *(line.id for line in (ratings.lines if ratings else ()))))
+        ),
         heated=heated,
     )
     vet(problem, prepared.notes)

@@ -1,57 +1,84 @@
 """Ratings alone, the OPF alone, and the two coupled."""
 
+import math
 from functools import partial
 
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.results.tables import Results
-from dlr_opf.studies.chunks import ChunkMaker
-from dlr_opf.studies.jobs import GivenRatings, Job, Place, as_study, opened, ratings_source
+from dlr_opf.studies.chunks import SOLVED_STEPS_PER_CHUNK, ChunkMaker
+from dlr_opf.studies.jobs import GivenRatings, Job, Place, as_study, for_python, opened, ratings_source
 from dlr_opf.studies.manifest import study_manifest
 from dlr_opf.studies.preparation import prepare
 from dlr_opf.studies.study import Study
+from dlr_opf.studies.workers import Workers
 
 
-def rate(study: Study | Place, out: Place | None = None, *, overwrite: bool = False) -> Results:
+def rate(
+    study: Study | Place, out: Place | None = None, *, overwrite: bool = False, workers: int | None = None
+) -> Results:
     """Rate each line in each step's weather. The arguments are those of `run`."""
-    return rate_job(as_study(study)).for_python(out, overwrite=overwrite)
+    return for_python(lambda _: rate_job(as_study(study, workers)), out, overwrite=overwrite)
 
 
 def solve_opf(
-    study: Study | Place, out: Place | None = None, *, ratings: GivenRatings | None = None, overwrite: bool = False
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    ratings: GivenRatings | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Results:
     """Solve each step under the grid's own limits, as the scenario `static`, or else under `ratings`, as `dynamic`.
 
     `ratings` is earlier results or their folder, or a table or file of time, line and dynamic_a.
     """
-    return opf_job(as_study(study), ratings).for_python(out, overwrite=overwrite)
+    return for_python(
+        partial(opf_job, as_study(study, workers), ratings), out, overwrite=overwrite, scheduler=scheduler
+    )
 
 
-def run(study: Study | Place, out: Place | None = None, *, overwrite: bool = False) -> Results:
+def run(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
     """Rate the lines, then solve each step under static and under dynamic limits.
 
-    Nothing is written without `out`. Another run's results in that folder are replaced only with `overwrite`.
+    Nothing is written without `out`. The same call goes on with a run that was stopped there; another run's results
+    are replaced only with `overwrite`. `workers` sets compute.workers, and `scheduler` is a Dask scheduler's address.
     """
-    return run_job(as_study(study)).for_python(out, overwrite=overwrite)
+    return for_python(partial(run_job, as_study(study, workers)), out, overwrite=overwrite, scheduler=scheduler)
 
 
 def rate_job(study: Study) -> Job:
     if study.rating.follows_weather:
         require_weather(study)
     prepared = prepare(study, to_rate=True, to_solve=False)
-    return Job(study_manifest("rate", study, prepared), prepared.notes, partial(ChunkMaker, prepared, ()))
+    return Job(study_manifest("rate", study, prepared), prepared.notes, ChunkMaker(prepared))
 
 
-def opf_job(study: Study, ratings: GivenRatings | None) -> Job:
+def opf_job(study: Study, ratings: GivenRatings | None, workers: Workers) -> Job:
+    engage(workers, study)
     saved = None if ratings is None else ratings_source(opened(ratings))
     prepared = prepare(study, to_rate=False, to_solve=True, saved_ratings=saved)
-    chunks = partial(ChunkMaker, prepared, ("dynamic",) if prepared.ratings else ("static",))
+    chunks = ChunkMaker(prepared, ("dynamic",) if prepared.ratings else ("static",))
     return Job(study_manifest("opf", study, prepared, ratings=saved), prepared.notes, chunks)
 
 
-def run_job(study: Study) -> Job:
+def run_job(study: Study, workers: Workers) -> Job:
+    engage(workers, study)
     prepared = prepare(study, to_rate=True, to_solve=True)
-    chunks = partial(ChunkMaker, prepared, ("static", "dynamic") if prepared.ratings else ("static",))
+    chunks = ChunkMaker(prepared, ("static", "dynamic") if prepared.ratings else ("static",))
     return Job(study_manifest("run", study, prepared), prepared.notes, chunks)
+
+
+def engage(workers: Workers, study: Study) -> None:
+    steps = (study.horizon.hours or 0) * 60 / study.horizon.step_minutes
+    workers.expect(study.compute.workers, math.ceil(steps / SOLVED_STEPS_PER_CHUNK))
 
 
 def require_weather(study: Study) -> None:

@@ -55,6 +55,10 @@ class CriticalSettings(Section):
     loading_percent: float = Field(90, ge=0, le=100)
 
 
+class ComputeSettings(Section):
+    workers: int | None = Field(None, ge=1, le=1024)
+
+
 class Sections(Section):
     grid: GridSettings
     weather: WeatherSettings = WeatherSettings()
@@ -63,6 +67,7 @@ class Sections(Section):
     rating: RatingSettings = RatingSettings()
     opf: OpfSettings = OpfSettings()
     critical: CriticalSettings = CriticalSettings()
+    compute: ComputeSettings = ComputeSettings()
 
     @field_validator("grid", "weather", mode="before")
     @classmethod
@@ -90,6 +95,7 @@ class Study:
     rating = property(lambda self: self._sections.rating)
     opf = property(lambda self: self._sections.opf)
     critical = property(lambda self: self._sections.critical)
+    compute = property(lambda self: self._sections.compute)
 
     def __repr__(self) -> str:
         return f"<Study with {', '.join(key for key, _ in sources(self))}>"

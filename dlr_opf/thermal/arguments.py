@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NotRequired, TypedDict
+from functools import cached_property
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dlr_opf.inputs.arrays import Floats
+from dlr_opf.inputs.arrays import Flags, Floats
+from dlr_opf.inputs.cores import in_slices
 from dlr_opf.inputs.errors import InputError, listed, suggestion
 from dlr_opf.inputs.settings import validated
+from dlr_opf.thermal.compiling import kernel
 from dlr_opf.thermal.conductor import Conductor, wire
 from dlr_opf.thermal.method import MethodSettings, ThermalModel
 from dlr_opf.thermal.records import Exposure, Method, Wire
@@ -59,18 +62,44 @@ class Conditions(MethodOptions):
 
 @dataclass(frozen=True)
 class Cases:
-    """The last axis of `rows` has an Exposure, then the call's own values."""
+    """`columns` has an Exposure, then the call's own values, all of one shape."""
 
     wire: Wire
     method: Method
-    rows: Floats
+    columns: tuple[Floats, ...]
 
-    def each(self, compiled: Callable[[Wire, Method, Floats], Floats]) -> Any:
+    @cached_property
+    def rows(self) -> Floats:
+        return np.stack(self.columns, axis=-1)
+
+    def each(self, compiled: Callable[[Wire, Method, Floats], Floats], at_a_time: int = 10_000) -> Any:
         """NaN in gives NaN out, and numbers in give a number out."""
-        known = ~np.isnan(self.rows).any(axis=-1)
-        result = np.full(known.shape, np.nan)
-        result[known] = compiled(self.wire, self.method, np.ascontiguousarray(self.rows[known]))
-        return plain(result)
+        flat = [column.reshape(-1) for column in self.columns]
+        result = np.full(len(flat[0]), np.nan)
+
+        def work(part: slice) -> None:
+            rows = _known_rows(np.stack([column[part] for column in flat]))
+            result[part][rows.is_known] = compiled(self.wire, self.method, rows.values)
+
+        in_slices(work, len(result), at_a_time)
+        return plain(result.reshape(self.columns[0].shape))
+
+
+class _Rows(NamedTuple):
+    values: Floats
+    is_known: Flags
+
+
+@kernel
+def _known_rows(columns: Floats) -> _Rows:
+    """The rows that have no NaN."""
+    rows, is_known, count = np.empty(columns.shape[::-1]), np.ones(columns.shape[1], dtype=np.bool_), 0
+    for row in range(len(rows)):
+        for column in range(len(columns)):
+            rows[count, column] = columns[column, row]
+            is_known[row] &= not np.isnan(columns[column, row])
+        count += is_known[row]
+    return _Rows(rows[:count], is_known)
 
 
 def cases(caller: str, conductor: Conductor, conditions: Mapping[str, Any], **own: ArrayLike) -> Cases:
@@ -83,9 +112,9 @@ def cases(caller: str, conductor: Conductor, conditions: Mapping[str, Any], **ow
     settings = validated(
         MethodSettings, {key: given[key] for key in MethodSettings.model_fields if key in given}, "The thermal method"
     )
-    rows = np.stack(broadcast({name: given[name] for name in Exposure._fields} | own), axis=-1)
+    columns = broadcast({name: given[name] for name in Exposure._fields} | own)
     settings.require_data(checked_conductor(conductor))
-    return Cases(wire(conductor), settings.method, rows)
+    return Cases(wire(conductor), settings.method, columns)
 
 
 def checked_conductor(conductor: Any) -> Conductor:
@@ -113,6 +142,7 @@ def _checked(name: str, value: ArrayLike) -> Floats:
     except (TypeError, ValueError):
         raise InputError(f"{name} is {value!r}. Give a number or an array of numbers.") from None
     low, high = _RANGES[name]
-    if (outside := array[(array < low) | (array > high)]).size:
+    if np.fmin.reduce(array, None, initial=low) < low or np.fmax.reduce(array, None, initial=high) > high:
+        outside = array[(array < low) | (array > high)]
         raise InputError(f"{name} is {outside[0]:g}, outside {low:g} to {high:g}. Check its unit.")
     return array

@@ -1,6 +1,6 @@
 """Convective cooling after CIGRE TB 601 (2014)."""
 
-from math import cos, pi, radians, sin
+from math import cos, pi, radians, sin, sqrt
 
 from dlr_opf.thermal.compiling import equation
 from dlr_opf.thermal.records import Exposure, Method, Wire
@@ -93,15 +93,15 @@ def natural_nusselt(rayleigh: float) -> float:
     if rayleigh < 1e4:
         return 0.85 * rayleigh**0.188
     if rayleigh < 1e7:
-        return 0.48 * rayleigh**0.25
+        return 0.48 * sqrt(sqrt(rayleigh))
     return 0.125 * rayleigh**0.333
 
 
 @equation
 def inclination_factor(inclination_deg: float, roughness: float) -> float:
     if roughness == 0:
-        return 1 - 1.58e-4 * inclination_deg**1.5
-    return 1 - 1.76e-6 * inclination_deg**2.5
+        return 1 - 1.58e-4 * inclination_deg * sqrt(inclination_deg)
+    return 1 - 1.76e-6 * inclination_deg**2 * sqrt(inclination_deg)
 
 
 @equation

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.thermal.compiling import equation
 
@@ -58,8 +60,7 @@ def wire_of(row: Floats) -> Wire:
 @equation
 def folded_angle_deg(angle_deg: float) -> float:
     """The angle between two undirected lines: 0 is parallel, 90 is across."""
-    turned = abs(angle_deg) % 180
-    return min(turned, 180 - turned)
+    return abs(angle_deg - 180 * np.rint(angle_deg / 180))
 
 
 @equation

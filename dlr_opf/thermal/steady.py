@@ -69,7 +69,10 @@ def _terms(wire: Wire, method: Method, row: Floats) -> tuple[float, ...]:
 
 @kernel
 def _ampacities_a(wire: Wire, method: Method, rows: Floats) -> Floats:
-    return np.array([balance.steady_ampacity_a(wire, Limit(row[6], inf), exposure_of(row), method) for row in rows])
+    currents_a = np.empty(len(rows))
+    for at in range(len(rows)):
+        currents_a[at] = balance.steady_ampacity_a(wire, Limit(rows[at, 6], inf), exposure_of(rows[at]), method)
+    return currents_a
 
 
 @kernel

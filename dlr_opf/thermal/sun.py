@@ -1,7 +1,9 @@
 """Where the sun stands, and how much of it reaches a conductor."""
 
-from math import asin, cos, degrees, isnan, pi, radians, sin, sqrt
-from typing import NamedTuple
+from math import asin, degrees, isnan, pi, radians, sin, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from dlr_opf.thermal.compiling import equation
 from dlr_opf.thermal.records import CIGRE207, IEEE738
@@ -26,21 +28,48 @@ class Sun(NamedTuple):
     up: float
 
 
+class Turn(NamedTuple):
+    """An angle as its sine and cosine, so that a loop over spans and hours need not work them out again."""
+
+    sin: float
+    cos: float
+
+
 @equation
-def solar_hour(day_of_year: float, utc_hour: float, longitude_deg: float) -> float:
+def turn(angle_deg: Any) -> Turn:
+    return Turn(np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg)))
+
+
+@equation
+def turned(first: Turn, second: Turn) -> Turn:
+    return Turn(first.sin * second.cos + first.cos * second.sin, first.cos * second.cos - first.sin * second.sin)
+
+
+def solar_hour(day_of_year: Any, utc_hour: Any) -> Any:
+    """At longitude 0."""
     year_rad = 2 * pi * (day_of_year - 81) / 365
-    equation_of_time_min = 9.87 * sin(2 * year_rad) - 7.53 * cos(year_rad) - 1.5 * sin(year_rad)
-    return utc_hour + longitude_deg / 15 + equation_of_time_min / 60
+    equation_of_time_min = 9.87 * np.sin(2 * year_rad) - 7.53 * np.cos(year_rad) - 1.5 * np.sin(year_rad)
+    return utc_hour + equation_of_time_min / 60
+
+
+def hour_angle(solar_time_h: Any) -> Turn:
+    return turn(15 * (solar_time_h - 12))
+
+
+def declination(day_of_year: Any) -> Turn:
+    return turn(23.45 * np.sin(2 * pi * (284 + day_of_year) / 365))
+
+
+def above_air_w_m2(day_of_year: Any) -> Any:
+    return SOLAR_CONSTANT_W_M2 * (1 + 0.033 * np.cos(2 * pi * day_of_year / 365))
 
 
 @equation
-def sun_position(day_of_year: float, solar_time_h: float, latitude_deg: float) -> Sun:
-    declination = radians(23.45) * sin(2 * pi * (284 + day_of_year) / 365)
-    hour_angle, latitude = radians(15 * (solar_time_h - 12)), radians(latitude_deg)
+def sun_position(declination: Turn, hour_angle: Turn, latitude: Turn) -> Sun:
     return Sun(
-        -cos(declination) * sin(hour_angle),
-        cos(latitude) * sin(declination) - sin(latitude) * cos(declination) * cos(hour_angle),
-        sin(latitude) * sin(declination) + cos(latitude) * cos(declination) * cos(hour_angle),
+        -declination.cos * hour_angle.sin,
+        latitude.cos * declination.sin - latitude.sin * declination.cos * hour_angle.cos,
+        latitude.sin * declination.sin + latitude.cos * declination.cos * hour_angle.cos,
     )
 
 
@@ -52,7 +81,7 @@ def clear_beam_w_m2(sun: Sun, elevation_m: float, clearness: float) -> float:
 
 
 @equation
-def clear_sky_w_m2(model: int, sky: Sky, sun: Sun, azimuth_deg: float, elevation_m: float) -> float:
+def clear_sky_w_m2(model: int, sky: Sky, sun: Sun, bearing: Turn, elevation_m: float) -> float:
     """The irradiance on a conductor, by each standard's own sky. Models that have none take TB 601's."""
     if sun.up <= 0:
         return 0.0
@@ -61,23 +90,22 @@ def clear_sky_w_m2(model: int, sky: Sky, sun: Sun, azimuth_deg: float, elevation
         for coefficient in _IEEE_INDUSTRIAL if sky.is_industrial else _IEEE_CLEAR:
             beam_w_m2 = beam_w_m2 * altitude_deg + coefficient
         thin_air = 1 + 1.148e-4 * elevation_m - 1.108e-8 * elevation_m**2
-        return conductor_irradiance_w_m2(max(0.0, beam_w_m2) * thin_air, 0.0, sun, azimuth_deg, 0.0)
+        return conductor_irradiance_w_m2(max(0.0, beam_w_m2) * thin_air, 0.0, sun, bearing, 0.0)
     if model == CIGRE207:
         beam_w_m2 = clear_beam_w_m2(sun, elevation_m, 1.0)
         diffuse_w_m2 = max(0.0, 570 - 0.47 * beam_w_m2) * sun.up**1.2
-        direct_w_m2 = conductor_irradiance_w_m2(beam_w_m2, 0.0, sun, azimuth_deg, sky.albedo)
+        direct_w_m2 = conductor_irradiance_w_m2(beam_w_m2, 0.0, sun, bearing, sky.albedo)
         return direct_w_m2 + diffuse_w_m2 * pi / 2 * (1 + sky.albedo)
     beam_w_m2 = clear_beam_w_m2(sun, elevation_m, sky.clearness)
     diffuse_w_m2 = max(0.0, 430.5 - 0.3288 * beam_w_m2) * sun.up
-    return conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, azimuth_deg, sky.albedo)
+    return conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, bearing, sky.albedo)
 
 
 @equation
-def split_global_w_m2(global_w_m2: float, sun: Sun, day_of_year: float) -> tuple[float, float]:
+def split_global_w_m2(global_w_m2: float, sun: Sun, above_air_w_m2: float) -> tuple[float, float]:
     """Direct normal and diffuse horizontal irradiance from the global horizontal (Erbs et al. 1982)."""
     if sun.up < sin(radians(3)):
         return 0.0, global_w_m2
-    above_air_w_m2 = SOLAR_CONSTANT_W_M2 * (1 + 0.033 * cos(2 * pi * day_of_year / 365))
     kt = min(1.0, global_w_m2 / (above_air_w_m2 * max(sun.up, 0.065)))
     if kt <= 0.22:
         diffuse_share = 1 - 0.09 * kt
@@ -89,11 +117,9 @@ def split_global_w_m2(global_w_m2: float, sun: Sun, day_of_year: float) -> tuple
 
 
 @equation
-def conductor_irradiance_w_m2(
-    beam_w_m2: float, diffuse_w_m2: float, sun: Sun, azimuth_deg: float, albedo: float
-) -> float:
+def conductor_irradiance_w_m2(beam_w_m2: float, diffuse_w_m2: float, sun: Sun, bearing: Turn, albedo: float) -> float:
     """Beam, sky and ground reflection on a cylinder (CIGRE TB 601). With no bearing it faces the beam squarely."""
-    along = 0.0 if isnan(azimuth_deg) else sun.east * sin(radians(azimuth_deg)) + sun.north * cos(radians(azimuth_deg))
+    along = 0.0 if isnan(bearing.sin) else sun.east * bearing.sin + sun.north * bearing.cos
     sin_incidence = sqrt(max(0.0, 1 - along**2))
     reflected = pi / 2 * albedo
     return beam_w_m2 * (sin_incidence + reflected * max(0.0, sun.up)) + diffuse_w_m2 * (1 + reflected)

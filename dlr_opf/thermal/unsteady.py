@@ -29,7 +29,7 @@ def emergency_ampacity(
     It is the steady ampacity if the conductor starts at or above the limit. Other arguments as for `ampacity`.
     """
     own = {"minutes": minutes, "max_temperature_c": max_temperature_c, "initial_temperature_c": initial_temperature_c}
-    return transient_cases("emergency_ampacity", conductor, conditions, **own).each(_emergency_a)
+    return transient_cases("emergency_ampacity", conductor, conditions, **own).each(_emergency_a, at_a_time=200)
 
 
 def temperature_series(

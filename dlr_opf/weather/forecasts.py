@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 from dlr_opf.inputs.errors import InputError
+from dlr_opf.weather.shelf import Records
 from dlr_opf.weather.station import Station
 
 
@@ -29,11 +30,15 @@ def issues(stations: Sequence[Station]) -> Iterator[list[Station]]:
     """The latest forecast of each stamp, then the one before it, and so on."""
     for age in count():
         layer = [_issue(station, age) for station in stations]
-        if any(station.records.empty for station in layer):
+        if any(len(station.records) == 0 for station in layer):
             return
         yield layer
 
 
 def _issue(station: Station, age: int) -> Station:
     """The records are in order of stamp and then of lead time."""
-    return replace(station, records=station.records[station.records.groupby(level=0).cumcount().to_numpy() == age])
+    if age == 0 and station.records.least_spacing_ns > 0:
+        return station
+    frame = station.records.frame()
+    chosen = frame[frame.groupby(level=0).cumcount().to_numpy() == age]
+    return replace(station, records=Records(chosen, station.records.shelf))

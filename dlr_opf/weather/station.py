@@ -1,12 +1,19 @@
 """One place's weather record."""
 
-from dataclasses import dataclass, replace
+import calendar
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.steps import HOUR_NS, Period
 from dlr_opf.inputs.tables import Column
 from dlr_opf.thermal.arguments import AIR_RANGE_C, WIND_RANGE_M_S
+from dlr_opf.weather.shelf import Records
 
+_DAY_NS = 24 * HOUR_NS
+_LEAP_DAY = 59  # counted from 0
 _GAP = "Leave the cell empty for a missing value."
 
 
@@ -45,22 +52,32 @@ class Station:
     latitude: float
     longitude: float
     elevation_m: float
-    records: pd.DataFrame
+    records: Records
     standard_offset: pd.Timedelta | None = None
     member: str = ""
 
-    def laid_on(self, first_year: int, last_year: int) -> "Station":
-        """A typical year, repeated on these years. Where it has no 29 February, that repeats the 28th."""
+    def records_in(self, period: Period) -> tuple[Integers, Floats]:
+        """Stamps in ns and values, for at least this period. A missing 29 February repeats the 28th."""
         if self.standard_offset is None:
-            return self
-        typical, stamps = self.records, self.records.index
-        leap_day = (stamps.month == 2) & (stamps.day == 29)
-        if not leap_day.any():
-            day_before = typical[(stamps.month == 2) & (stamps.day == 28)]
-            typical = pd.concat([typical, day_before.shift(freq="1D")]).sort_index()
-        years = []
-        for year in range(first_year, last_year + 1):
-            is_leap = pd.Timestamp(year, 1, 1).is_leap_year
-            kept = typical if is_leap else typical[(typical.index.month != 2) | (typical.index.day != 29)]
-            years.append(kept.set_axis(kept.index + pd.DateOffset(years=year - 2000) - self.standard_offset))
-        return replace(self, records=pd.concat(years).tz_localize("UTC"), standard_offset=None)
+            return self.records.around(period.start.value, period.end.value)
+        stamps_ns, values = self.records.rows()
+        within_ns = stamps_ns - _new_year_ns(2000)
+        day = within_ns // _DAY_NS
+        leap_day = np.flatnonzero(day == (_LEAP_DAY if _LEAP_DAY in day else _LEAP_DAY - 1))
+        before, after = np.flatnonzero(day < _LEAP_DAY), np.flatnonzero(day > _LEAP_DAY)
+        stamps, rows = [], []
+        # A day's margin, because the local year may differ from the year in UTC.
+        margin = pd.Timedelta(days=1)
+        for year in range((period.start - margin).year, (period.end + margin).year + 1):
+            start_ns, is_leap = _new_year_ns(year) - self.standard_offset.value, calendar.isleap(year)
+            extra = leap_day if is_leap else leap_day[:0]
+            rows += [before, extra, after]
+            extra_ns = within_ns[extra] % _DAY_NS + _LEAP_DAY * _DAY_NS
+            stamps.append(
+                start_ns + np.concatenate([within_ns[before], extra_ns, within_ns[after] - _DAY_NS * (not is_leap)])
+            )
+        return np.concatenate(stamps), values[np.concatenate(rows)]
+
+
+def _new_year_ns(year: int) -> int:
+    return pd.Timestamp(year, 1, 1).value

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import dlr_opf
+from dlr_opf.thermal import sun
 
 START = pd.Timestamp("2024-06-21T00:00Z")
 MVA_PER_A = math.sqrt(3) * 230 / 1000
@@ -81,6 +82,10 @@ def drake_a(**changes):
     return dlr_opf.ampacity(
         dlr_opf.conductor("Drake"), **{"max_temperature_c": 80, "elevation_m": 10} | usual | changes
     )
+
+
+def sun_at(day_of_year, solar_time_h, latitude_deg):
+    return sun.sun_position(sun.declination(day_of_year), sun.hour_angle(solar_time_h), sun.turn(latitude_deg))
 
 
 def solved(grid, **settings):

@@ -5,6 +5,7 @@ import pytest
 import dlr_opf
 from dlr_opf.thermal import sun
 from dlr_opf.thermal.method import MODELS
+from tests.support.build import sun_at
 
 PEERS = {
     "cigre601": lambda *given: linerate.Cigre601(*given, max_reynolds_number=50_000),
@@ -119,6 +120,6 @@ def test_each_standards_clear_sky(model, seed):
         angles.compute_hour_angle_relative_to_noon(peer.time, 0.0),
     )
     day = np.arcsin(declination / np.radians(23.45)) * 365 / (2 * np.pi) - 284
-    position = sun.sun_position(day, 12 + np.degrees(hour) / 15, peer.span.latitude)
-    ours = sun.clear_sky_w_m2(MODELS.index(model), sun.Sky(0.2, 1, False), position, 0, given["elevation_m"])
+    position = sun_at(day, 12 + np.degrees(hour) / 15, peer.span.latitude)
+    ours = sun.clear_sky_w_m2(MODELS.index(model), sun.Sky(0.2, 1, False), position, sun.turn(0), given["elevation_m"])
     assert ours == pytest.approx(given["irradiance_w_m2"], rel=1e-5)

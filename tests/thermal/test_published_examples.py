@@ -10,6 +10,7 @@ from dlr_opf.thermal import cigre207, cigre601, ieee738, sun
 from dlr_opf.thermal.conductor import wire
 from dlr_opf.thermal.method import MethodSettings
 from dlr_opf.thermal.records import CIGRE601, IEEE738, Exposure
+from tests.support.build import sun_at
 
 DRAKE = dlr_opf.Conductor(diameter_mm=28.1, strand_diameter_mm=4.4, resistance_ohm_per_km={25: 0.07283, 75: 0.08688})
 METHOD = MethodSettings().method
@@ -70,7 +71,7 @@ def differences(found, published):
 def test_tb_601_annex_e(conductor, weather, sunshine, published):
     *when_and_where, azimuth_deg, sky = sunshine
     irradiance_w_m2 = sun.clear_sky_w_m2(
-        CIGRE601, sky, sun.sun_position(*when_and_where), azimuth_deg, weather.elevation_m
+        CIGRE601, sky, sun_at(*when_and_where), sun.turn(azimuth_deg), weather.elevation_m
     )
     given = weather._asdict() | {"irradiance_w_m2": irradiance_w_m2, "max_temperature_c": 100}
     film_c = (100 + weather.air_temperature_c) / 2
@@ -92,8 +93,10 @@ def test_tb_601_annex_e(conductor, weather, sunshine, published):
 
 
 def test_ieee_738_drake():
-    drake, position = replace(DRAKE, diameter_mm=28.14), sun.sun_position(161, 11, 30)
-    weather = Exposure(40, 0.61, 90, sun.clear_sky_w_m2(IEEE738, sun.Sky(0.2, 1, False), position, 90, 0), 0, 0)
+    drake, position = replace(DRAKE, diameter_mm=28.14), sun_at(161, 11, 30)
+    weather = Exposure(
+        40, 0.61, 90, sun.clear_sky_w_m2(IEEE738, sun.Sky(0.2, 1, False), position, sun.turn(90), 0), 0, 0
+    )
     low, high, natural = np.multiply(ieee738.conductances_w_m_k(wire(drake), 100, weather, METHOD), 60)
     found = dlr_opf.heat_terms(drake, max_temperature_c=100, model="ieee738", **weather._asdict()) | dict(
         reynolds=ieee738.reynolds_number(wire(drake), 70, weather),

@@ -1,0 +1,54 @@
+"""A job carried out from the command line: its notes, its progress, its folder and its summary."""
+
+import glob
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from dlr_opf.cli import terminal
+from dlr_opf.cli.options import OutputFlags
+from dlr_opf.cli.registry import UNSOLVED_STEPS
+
+if TYPE_CHECKING:
+    from dlr_opf.studies.jobs import Job
+    from dlr_opf.studies.workers import Workers
+
+
+def execute(make: Callable[["Workers"], "Job"], study: Path, output: OutputFlags, scheduler: str | None = None) -> None:
+    from dlr_opf.cli.summary import summary_lines, unsolved_lines
+    from dlr_opf.studies.workers import Workers
+
+    with Workers(scheduler) as workers:
+        with terminal.waiting("Reading the inputs"):
+            job = make(workers)
+        terminal.show_notes(job.notes.assumptions, job.notes.warnings)
+        shown = list(job.notes.warnings)
+        out = output.out or _default_folder(study, job, may_resume=not output.overwrite)
+        with terminal.progress(job.manifest["horizon"]["steps"]) as advance:
+            tell = partial(terminal.say, to_error=True)
+            results = job.execute(out, workers, overwrite=output.overwrite, on_step=advance, tell=tell)
+    terminal.show_notes([], [text for text in results.warnings if text not in shown])
+    summary = results.summary()
+    terminal.say(*unsolved_lines(summary), to_error=True)
+    if output.json:
+        terminal.show_json(summary | {"folder": str(results.folder)})
+    else:
+        terminal.say(*summary_lines(summary), f"Results: {out}")
+    if summary["unsolved"]:
+        raise typer.Exit(UNSOLVED_STEPS)
+
+
+def _default_folder(study: Path, job: "Job", *, may_resume: bool) -> Path:
+    """Where this run was stopped, or else a new one."""
+    from dlr_opf.results.writing import has_stopped_run
+
+    study = study.absolute()
+    name = (study.parent if study.name == "study.toml" else study).name.partition(".")[0] or "study"
+    earlier = sorted(Path("results").glob(f"{glob.escape(name)}*")) if may_resume else []
+    new = (Path("results", name if number == 1 else f"{name}-{number}") for number in count(1))
+    stopped = (folder for folder in earlier if has_stopped_run(folder, job.manifest))
+    return next(stopped, None) or next(folder for folder in new if not folder.exists())

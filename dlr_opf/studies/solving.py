@@ -1,0 +1,88 @@
+"""One chunk of steps, solved. It starts afresh, so its results depend on no other chunk and on no worker."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.opf.problem import Conditions, Problem
+from dlr_opf.rating.exposure import SpanArrays
+from dlr_opf.rating.thermometer import LineThermometer
+from dlr_opf.results.schema import typed
+from dlr_opf.results.tables import Chunk
+
+if TYPE_CHECKING:
+    from dlr_opf.opf.stepper import Stepper
+
+
+@dataclass(frozen=True)
+class ChunkInputs:
+    times: pd.DatetimeIndex
+    conditions: Mapping[str, Sequence[Conditions]]  # by scenario and step
+    weather: Floats | None  # by step
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+@dataclass
+class ChunkSolver:
+    """`lines` are those that `spans` belong to. The model is built on the first call, and kept."""
+
+    problem: Problem
+    lines: list[str]
+    spans: SpanArrays | None
+
+    def __call__(self, given: ChunkInputs, on_step: Callable[[int], None]) -> Chunk:
+        # Rating alone needs no Pyomo.
+        from dlr_opf.opf.solution import columns_by_table
+
+        rows = Rows(given.times)
+        self._stepper.forget()
+        for step in range(len(given)):
+            thermometer, after = None, None
+            if self.spans is not None and given.weather is not None:
+                thermometer = LineThermometer(self.lines, self.spans, given.weather[step])
+            for scenario, conditions in given.conditions.items():
+                solution, after = self._stepper.solve(conditions[step], scenario, thermometer, after), scenario
+                rows.add(step, scenario, columns_by_table(solution))
+            on_step(1)
+        return rows.tables()
+
+    @cached_property
+    def _stepper(self) -> "Stepper":
+        from dlr_opf.opf.models import ac_model
+        from dlr_opf.opf.stepper import Stepper
+
+        return Stepper(ac_model(self.problem))
+
+
+class Rows:
+    """Columns gathered step by step, and typed once."""
+
+    def __init__(self, times: pd.DatetimeIndex) -> None:
+        self._times = times
+        self._tables: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
+
+    def add(self, step: int, scenario: str, tables: Mapping[str, Mapping[str, Any]]) -> None:
+        for table, columns in tables.items():
+            count = len(next(iter(columns.values())))
+            self._tables[table].append({"time": np.full(count, step), "scenario": [scenario] * count, **columns})
+
+    def tables(self) -> Chunk:
+        chunk = {}
+        for table, parts in self._tables.items():
+            columns = {name: _joined(part[name] for part in parts) for name in parts[0]}
+            chunk[table] = typed(table, columns | {"time": self._times[columns["time"]]})
+        return chunk
+
+
+def _joined(parts: Iterable[Any]) -> Any:
+    held = list(parts)
+    return np.concatenate(held) if all(isinstance(part, np.ndarray) for part in held) else list(chain(*held))

@@ -1,0 +1,78 @@
+"""What runs in a worker. All that it needs comes with the task, so it reads none of the study's files."""
+
+import gc
+import hashlib
+import os
+import pickle
+import signal
+import sys
+import threading
+import traceback
+from functools import cache, lru_cache
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from dlr_opf.inputs.bundled import bundled_folder
+from dlr_opf.inputs.errors import InputError
+
+_SOLVING_PACKAGES = ("casadi", "highspy", "pyomo")
+# A model cannot be shared between threads, and a Dask worker may have several.
+_ONE_AT_A_TIME = threading.Lock()
+# These bytes come from the run that this worker serves, never from a file.
+_solver_of = lru_cache(maxsize=1)(pickle.loads)
+
+
+@cache
+def code_sha256() -> str:
+    """Of our own code and Ipopt's options, which can change without a new version number."""
+    files = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sorted(bundled_folder("solvers").glob("*.opt"))]
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()
+
+
+@cache
+def edition() -> str:
+    return ", ".join([f"dlr-opf {code_sha256()[:8]}", *(f"{name} {version(name)}" for name in _SOLVING_PACKAGES)])
+
+
+def work(wanted_edition: str, solver: bytes, task: bytes) -> Any:
+    if edition() != wanted_edition:
+        raise InputError(f"A worker has {edition()}, but this run has {wanted_edition}. Install the same on each.")
+    with _ONE_AT_A_TIME:
+        return _solver_of(solver)(pickle.loads(task), lambda _: None)
+
+
+def serve() -> None:
+    """A local worker: tasks come on standard input, and their results go back on standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers, tasks = os.fdopen(os.dup(1), "wb"), SimpleQueue[Any]()
+    os.dup2(2, 1)  # What a library prints must not mix with the results.
+    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    gc.disable()
+    for module in ("studies.solving", "opf.stepper", "solver.embedded"):
+        import_module(f"dlr_opf.{module}")
+    gc.freeze()
+    gc.enable()
+    while True:
+        try:
+            answer = work(*tasks.get()), None
+        except Exception as error:
+            if not isinstance(error, InputError):
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")
+            answer = None, error  # type: ignore[assignment]
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+        except OSError:
+            os._exit(0)
+
+
+def _listen(tasks: SimpleQueue[Any]) -> None:
+    """The input ends when the run does, however it does. So does this process, even in the middle of a task."""
+    try:
+        while True:
+            tasks.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
