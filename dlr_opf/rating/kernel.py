@@ -38,7 +38,7 @@ class Emergency(NamedTuple):
 
 # One conductor's ampacity and its worst sample, from its site, its samples, and what an emergency needs.
 SpanRating = Callable[[Site, Floats, float, float, float], tuple[float, int]]
-Loop = Callable[[SpanArrays, Floats, Emergency, Least], None]
+Loop = Callable[[SpanArrays, Floats, Emergency, Least, Integers], None]
 
 
 def least_by(loop: Loop, spans: SpanArrays, samples: Floats, emergency: Emergency, threads: int | None) -> Least:
@@ -53,7 +53,7 @@ def least_by(loop: Loop, spans: SpanArrays, samples: Floats, emergency: Emergenc
 
     def work(steps: slice) -> None:
         own = Least._make(each[steps] for each in found)
-        loop(spans, samples[steps], emergency._replace(initial_a=emergency.initial_a[steps]), own)
+        loop(spans, samples[steps], emergency._replace(initial_a=emergency.initial_a[steps]), own, np.empty(len(own.span), np.int64))
 
     is_small = len(samples) * len(spans.station) < _FEW_SPAN_STEPS and loop is steady_loop
     in_slices(work, len(samples), len(samples) if is_small else _STEPS_AT_A_TIME, threads)
@@ -87,30 +87,27 @@ def _emergency(site: Site, samples: Floats, seconds: float, limit_c: float, init
     return transient_ampacity_a(site.wire, limit, series, site.method, initial_c), worst
 
 
-def _loop_of(rate_span: SpanRating) -> Loop:
-    @kernel
-    def loop(spans: SpanArrays, samples: Floats, emergency: Emergency, found: Least) -> None:
-        least_a = np.empty(len(samples))
-        limiting, worst = np.empty(len(samples), np.int64), np.empty(len(samples), np.int64)
+def _loop_of(rate_span: SpanRating, *, allocates: bool) -> Loop:
+    def loop(spans: SpanArrays, samples: Floats, emergency: Emergency, found: Least, worst: Integers) -> None:
+        """`worst` is room for each step's limiting sample."""
+        seconds, limit_c, initial_a = emergency
         for line in range(len(spans.first) - 1):
-            least_a[:], limiting[:] = inf, -1
             for span in range(spans.first[line], spans.first[line + 1]):
                 site, station, multiple = site_of(spans, span), spans.station[span], spans.multiple[span]
                 for step in range(len(samples)):
                     if not has_weather(site, station, samples[step]):
                         found.is_complete[step, line] = False
                         continue
-                    initial_a = emergency.initial_a[step, line] / multiple if emergency.seconds * multiple > 0 else 0.0
-                    one_a, sample = rate_span(
-                        site, samples[step, station], emergency.seconds, emergency.limit_c, initial_a
-                    )
-                    if one_a * multiple < least_a[step]:
-                        least_a[step], limiting[step], worst[step] = one_a * multiple, span, sample
-            for at in np.flatnonzero(limiting >= 0):
-                step, span = int(at), int(limiting[at])
-                _record(found, step, line, spans, span, samples[step, spans.station[span], worst[step]], least_a[step])
+                    before_a = initial_a[step, line] / multiple if seconds * multiple > 0 else 0.0
+                    one_a, sample = rate_span(site, samples[step, station], seconds, limit_c, before_a)
+                    if one_a * multiple < found.current_a[step, line]:
+                        found.current_a[step, line], found.span[step, line], worst[step] = one_a * multiple, span, sample
+            for step in range(len(samples)):
+                span, line_a = found.span[step, line], found.current_a[step, line]
+                if span >= 0:
+                    _record(found, step, line, spans, span, samples[step, spans.station[span], worst[step]], line_a)
 
-    return loop
+    return kernel(loop, allocates=allocates)
 
 
 @equation
@@ -156,4 +153,5 @@ def lower_for_carried_heat(spans: SpanArrays, samples: Floats, found: Least, car
 
 
 NO_EMERGENCY = Emergency(0.0, nan, np.empty((0, 0)))
-steady_loop, periodic_loop, emergency_loop = map(_loop_of, (_steady, _periodic, _emergency))
+steady_loop = _loop_of(_steady, allocates=False)
+periodic_loop, emergency_loop = _loop_of(_periodic, allocates=True), _loop_of(_emergency, allocates=True)

@@ -16,6 +16,7 @@ from dlr_opf.solver.translation import Instance, Translation
 
 _KEPT_PROBLEMS = 32
 _MOST_ROUNDS = 10
+_PRESSING = 0.3  # of a row's margin
 # A reduced problem that takes longer than this is better solved whole.
 _MOST_REDUCED_ITERATIONS = 150
 
@@ -77,7 +78,9 @@ class EmbeddedIpopt:
     def _solve_reduced(self, manner: Manner, start: Point) -> Outcome:
         iterations, room = 0, self._room(start)
         for _ in range(_MOST_ROUNDS):
-            start = start._replace(is_kept=start.is_kept | (room < self._margins))
+            # Each new set of rows is a new problem to set up, so the set grows seldom and then by all that are near.
+            if manner == "cold" or (room < _PRESSING * self._margins)[~start.is_kept].any():
+                start = start._replace(is_kept=start.is_kept | (room < self._margins))
             outcome = self._call(manner, start, _MOST_REDUCED_ITERATIONS, may_reduce=True)
             iterations += outcome.iterations
             if not outcome.converged or (room := self._room(outcome.point))[~start.is_kept].min(initial=0) >= 0:

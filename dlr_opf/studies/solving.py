@@ -16,6 +16,7 @@ from dlr_opf.rating.exposure import SpanArrays
 from dlr_opf.rating.thermometer import LineThermometer
 from dlr_opf.results.schema import typed
 from dlr_opf.results.tables import Chunk
+from dlr_opf.solver.loading import load_pyomo
 
 if TYPE_CHECKING:
     from dlr_opf.opf.stepper import Stepper
@@ -41,6 +42,7 @@ class ChunkSolver:
 
     def __call__(self, given: ChunkInputs, on_step: Callable[[int], None]) -> Chunk:
         # Rating alone needs no Pyomo.
+        load_pyomo()
         from dlr_opf.opf.solution import columns_by_table
 
         rows = Rows(given.times)

@@ -17,6 +17,7 @@ from typing import Any
 
 from dlr_opf.inputs.bundled import bundled_folder
 from dlr_opf.inputs.errors import InputError
+from dlr_opf.solver.loading import load_pyomo
 
 _SOLVING_PACKAGES = ("casadi", "highspy", "pyomo")
 # A model cannot be shared between threads, and a Dask worker may have several.
@@ -51,6 +52,7 @@ def serve() -> None:
     os.dup2(2, 1)  # What a library prints must not mix with the results.
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     gc.disable()
+    load_pyomo()
     for module in ("studies.solving", "opf.stepper", "solver.embedded"):
         import_module(f"dlr_opf.{module}")
     gc.freeze()

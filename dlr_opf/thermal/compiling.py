@@ -16,13 +16,15 @@ _EQUATIONS = hashlib.sha256(b"".join(path.read_bytes() for each in _FOLDERS for 
 
 def equation(function: Function) -> Function:
     """Stays a plain Python function, and is compiled into each kernel that calls it."""
-    return cast(Function, register_jitable(function))
+    return cast(Function, register_jitable(forceinline=True)(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, allocates: bool = True) -> Function:
+    """One that makes no array need not count references to any, which takes a third of a tight loop's time."""
     # Numba watches only the kernel's own file. With this in the cache's name, a changed equation is noticed too.
     function.__qualname__ += f"_{_EQUATIONS.hexdigest()[:12]}"
+    options: dict[str, Any] = {"nogil": True, "_nrt": allocates}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder can be written to.
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(**options)(function))

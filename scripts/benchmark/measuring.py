@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -43,19 +44,27 @@ def python(*words):
     """A new Python process, from its start to its end."""
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        began, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, *map(str, words)], stdout=output, stderr=errors, env=environment)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children())))
-            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                process.wait(0.1)
+        began, sizes = time.perf_counter(), []
+        process = subprocess.Popen([sys.executable, *map(str, words)], stdout=output, stderr=errors, env=environment)
+        ended = threading.Event()
+
+        def watch():
+            while not ended.wait(0.1):
+                with suppress(psutil.Error):
+                    if len(sizes) % 10 == 0:  # Looking for children takes time from the process.
+                        family[1:] = family[0].children()
+                    sizes.append(sum(each.memory_info().rss for each in family))
+
+        family = [psutil.Process(process.pid)]
+        threading.Thread(target=watch).start()
+        process.wait()
         seconds = time.perf_counter() - began
+        ended.set()
         output.seek(0)
         errors.seek(0)
         if process.returncode not in (0, 3):
             raise RuntimeError(errors.read())
-        return Process(seconds, peak / 1e6, output.read())
+        return Process(seconds, max(sizes, default=0) / 1e6, output.read())
 
 
 def command(*words):

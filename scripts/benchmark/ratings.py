@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pvlib.solarposition import equation_of_time_pvcdrom
 from thermohl import solver as thermohl
 
 import dlr_opf
@@ -65,7 +66,7 @@ def linerate_model(rows):
     towers = (linerate.Tower(longitude + sign * east, latitude + sign * north, HEIGHT_M) for sign in (-1, 1))
     air_c, direction_rad = rows.air_temperature_c.to_numpy(), np.radians(rows.wind_direction_deg.to_numpy())
     weather = linerate.Weather(air_c, direction_rad, rows.wind_speed_m_s.to_numpy(), ground_albedo=0.2)
-    middles = (rows.time + pd.Timedelta("30min")).dt.tz_convert(None).to_numpy()
+    middles = rows.solar_middle.to_numpy()
     return linerate.Cigre601(linerate.Span(conductor, *towers, 1), weather, middles, max_reynolds_number=50_000)
 
 
@@ -91,6 +92,9 @@ def against_peers():
     """`rate` has the reading of its files in its time, and the peers have not."""
     spans = write_study(lines=100, spans_per_line=60, stations=10, hours=YEAR_H)
     records = pd.read_parquet("weather.parquet").drop(columns=["latitude", "longitude"])
+    # linerate leaves out the equation of time, so it gets its stamps with that added.
+    late_min = 30 + equation_of_time_pvcdrom(records.time.dt.dayofyear)
+    records["solar_middle"] = (records.time + pd.to_timedelta(late_min, unit="min")).dt.tz_convert(None)
     rows = spans[spans.line <= 2].merge(records, on="station")
     model = linerate_model(rows)
     weather = {

@@ -1,0 +1,19 @@
+"""Import Pyomo without the parts of SciPy that it loads in advance, which take longer than Pyomo itself."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+_NOT_NEEDED = ("scipy.stats", "scipy.integrate")
+
+
+def load_pyomo() -> None:
+    """SciPy still loads them for whoever asks later."""
+    held_back = [name for name in _NOT_NEEDED if name not in sys.modules and "pyomo" not in sys.modules]
+    sys.modules.update({name: ModuleType(name) for name in held_back})
+    try:
+        import_module("scipy")
+        import_module("pyomo.environ")
+    finally:
+        for name in held_back:
+            del sys.modules[name]
