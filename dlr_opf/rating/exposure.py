@@ -12,7 +12,7 @@ from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.rating.spans import NO_STATION
 from dlr_opf.rating.terrain import Terrain, wind_factor
 from dlr_opf.thermal import sun as sunshine
-from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.compiling import equation, routine
 from dlr_opf.thermal.conductor import wire
 from dlr_opf.thermal.records import IEC61597, PRESIC, Exposure, Limit, Method, Wire, folded_angle_deg, wire_of
 from dlr_opf.weather.on_steps import ABOVE_AIR, AIR, BEAM, DIFFUSE, DIRECTION, GLOBAL, SECONDS, SPEED, sun_in
@@ -157,7 +157,7 @@ def _irradiance_w_m2(site: Site, sample: Floats, sun: sunshine.Sun) -> float:
     return sunshine.conductor_irradiance_w_m2(beam_w_m2, diffuse_w_m2, sun, site.bearing, site.sky.albedo)
 
 
-@equation
+@routine
 def series_of(site: Site, samples: Floats) -> Floats:
     """Each sample's Exposure and then its seconds, as the transient equations take them."""
     series = np.empty((len(samples), 7))

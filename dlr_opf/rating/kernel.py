@@ -10,7 +10,7 @@ from dlr_opf.inputs.arrays import Flags, Floats, Integers
 from dlr_opf.inputs.cores import in_slices
 from dlr_opf.rating.exposure import Site, SpanArrays, felt_by, has_weather, series_of, site_of
 from dlr_opf.thermal.balance import allowed_mean_c, steady_ampacity_a, steady_mean_c
-from dlr_opf.thermal.compiling import equation, kernel
+from dlr_opf.thermal.compiling import equation, kernel, routine
 from dlr_opf.thermal.records import Limit, exposure_of
 from dlr_opf.thermal.transient import shortest_time_constant_s, through_c, transient_ampacity_a
 from dlr_opf.weather.on_steps import DIRECTION, LEAD_H
@@ -53,7 +53,13 @@ def least_by(loop: Loop, spans: SpanArrays, samples: Floats, emergency: Emergenc
 
     def work(steps: slice) -> None:
         own = Least._make(each[steps] for each in found)
-        loop(spans, samples[steps], emergency._replace(initial_a=emergency.initial_a[steps]), own, np.empty(len(own.span), np.int64))
+        loop(
+            spans,
+            samples[steps],
+            emergency._replace(initial_a=emergency.initial_a[steps]),
+            own,
+            np.empty(len(own.span), np.int64),
+        )
 
     is_small = len(samples) * len(spans.station) < _FEW_SPAN_STEPS and loop is steady_loop
     in_slices(work, len(samples), len(samples) if is_small else _STEPS_AT_A_TIME, threads)
@@ -70,16 +76,16 @@ def _steady(site: Site, samples: Floats, _: float, __: float, ___: float) -> tup
     return least_a, worst
 
 
-@equation
+@routine
 def _periodic(site: Site, samples: Floats, _: float, __: float, ___: float) -> tuple[float, int]:
     current_a = transient_ampacity_a(site.wire, site.limit, series_of(site, samples), site.method, nan)
-    return current_a, _steady(site, samples, nan, nan, nan)[1]
+    return current_a, _worst_sample(site, samples)
 
 
-@equation
+@routine
 def _emergency(site: Site, samples: Floats, seconds: float, limit_c: float, initial_a: float) -> tuple[float, int]:
     """The worst sample's weather holds before the emergency and all through it."""
-    worst = _steady(site, samples, nan, nan, nan)[1]
+    worst = _worst_sample(site, samples)
     series = series_of(site, samples[worst : worst + 1])
     series[0, 6] = seconds
     initial_c = steady_mean_c(site.wire, initial_a, exposure_of(series[0]), site.method)
@@ -101,7 +107,11 @@ def _loop_of(rate_span: SpanRating, *, allocates: bool) -> Loop:
                     before_a = initial_a[step, line] / multiple if seconds * multiple > 0 else 0.0
                     one_a, sample = rate_span(site, samples[step, station], seconds, limit_c, before_a)
                     if one_a * multiple < found.current_a[step, line]:
-                        found.current_a[step, line], found.span[step, line], worst[step] = one_a * multiple, span, sample
+                        found.current_a[step, line], found.span[step, line], worst[step] = (
+                            one_a * multiple,
+                            span,
+                            sample,
+                        )
             for step in range(len(samples)):
                 span, line_a = found.span[step, line], found.current_a[step, line]
                 if span >= 0:
@@ -110,7 +120,12 @@ def _loop_of(rate_span: SpanRating, *, allocates: bool) -> Loop:
     return kernel(loop, allocates=allocates)
 
 
-@equation
+@routine
+def _worst_sample(site: Site, samples: Floats) -> int:
+    return _steady(site, samples, nan, nan, nan)[1]
+
+
+@routine
 def _record(found: Least, step: int, line: int, spans: SpanArrays, span: int, sample: Floats, line_a: float) -> None:
     site, one_a = site_of(spans, span), line_a / max(spans.multiple[span], 1e-9)
     for quantity, value in enumerate((*felt_by(site, sample)[:4], sample[DIRECTION], sample[LEAD_H])):
@@ -144,7 +159,7 @@ def lower_for_carried_heat(spans: SpanArrays, samples: Floats, found: Least, car
                 line_a = spans.multiple[span] * one_a
                 if line_a < found.current_a[step, line]:
                     weather = samples[step, spans.station[span]]
-                    _record(found, step, line, spans, span, weather[_steady(site, weather, nan, nan, nan)[1]], line_a)
+                    _record(found, step, line, spans, span, weather[_worst_sample(site, weather)], line_a)
             for at, span in enumerate(own):
                 wire, one_a = sites[at].wire, found.current_a[step, line] / spans.multiple[span]
                 tau_s = shortest_time_constant_s(wire, series[at], spans.method)

@@ -8,7 +8,7 @@ import numpy as np
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.rating.exposure import Site, SpanArrays, felt_by, has_weather, site_of
 from dlr_opf.thermal.balance import allowed_mean_c, core_c, steady_mean_c
-from dlr_opf.thermal.compiling import equation, kernel
+from dlr_opf.thermal.compiling import kernel, routine
 from dlr_opf.thermal.transient import advanced_c, seconds_to_limit, time_constant_s
 from dlr_opf.weather.on_steps import SECONDS
 
@@ -48,7 +48,7 @@ def replay(spans: SpanArrays, samples: Floats, currents_a: Floats, first_c: Floa
     return found
 
 
-@equation
+@routine
 def _through(site: Site, samples: Floats, current_a: float, mean_c: float) -> tuple[float, float, float, float]:
     """One span in one step: its last mean temperature, its peak, the seconds over its limit, and those until it."""
     wire, limit, method = site.wire, site.limit, site.method

@@ -1,5 +1,6 @@
 """A pool of local processes and a Dask cluster, behind one interface."""
 
+import logging
 import os
 import pickle
 import subprocess
@@ -147,7 +148,13 @@ class ClusterPool:
         return isinstance(error, self._killed | OSError | CancelledError)
 
     def close(self) -> None:
-        self._client.close()
+        # Dask logs a traceback if it is still trying to get through to a scheduler that is gone.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     @contextmanager
     def _in_touch(self) -> Iterator[None]:

@@ -7,7 +7,7 @@ from math import inf, isinf, log, pi, sqrt
 
 from dlr_opf.thermal import cigre207, cigre601, iec61597, ieee738
 from dlr_opf.thermal.cigre601 import kelvin
-from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.compiling import equation, routine
 from dlr_opf.thermal.records import CIGRE207, CIGRE601, IEC61597, IEEE738, Exposure, Limit, Method, Wire
 
 STEFAN_BOLTZMANN_W_M2_K4 = 5.670374e-8
@@ -70,7 +70,7 @@ def half_gradient_k(wire: Wire, mean_c: float, current_a: float, method: Method)
     return joule_heating_w_m(wire, mean_c, current_a) * shape / (2 * pi * method.radial_conductivity_w_m_k) / 2
 
 
-@equation
+@routine
 def surplus_w_m(wire: Wire, mean_c: float, current_a: float, exposure: Exposure, method: Method) -> float:
     """The heat that is gained and not lost."""
     surface_c = max(-100.0, mean_c - half_gradient_k(wire, mean_c, current_a, method))
@@ -107,7 +107,7 @@ def steady_ampacity_a(wire: Wire, limit: Limit, exposure: Exposure, method: Meth
     return low_a
 
 
-@equation
+@routine
 def steady_mean_c(wire: Wire, current_a: float, exposure: Exposure, method: Method) -> float:
     """At most HOTTEST_C. Secant steps within a bracket, which is halved where the convection fits jump."""
     low_c, high_c = exposure.air_temperature_c, HOTTEST_C

@@ -19,6 +19,11 @@ def equation(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True)(function))
 
 
+def routine(function: Function) -> Function:
+    """An equation that is called and not copied in, because it is long and would slow the compiling."""
+    return cast(Function, register_jitable(function))
+
+
 def kernel(function: Function, *, allocates: bool = True) -> Function:
     """One that makes no array need not count references to any, which takes a third of a tight loop's time."""
     # Numba watches only the kernel's own file. With this in the cache's name, a changed equation is noticed too.

@@ -6,27 +6,27 @@ import numpy as np
 
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.thermal.balance import HOTTEST_C, allowed_mean_c, net_cooling_w_m, steady_ampacity_a, surplus_w_m
-from dlr_opf.thermal.compiling import equation
+from dlr_opf.thermal.compiling import routine
 from dlr_opf.thermal.records import Exposure, Limit, Method, Wire, exposure_of
 
 _RUNGE_KUTTA_STEP_S = 60.0
 _MIDPOINT_STEP_S = 10.0
 
 
-@equation
+@routine
 def heat_capacity_j_m_k(wire: Wire, mean_c: float) -> float:
     """CIGRE TB 601."""
     aluminium = wire.aluminium_kg_m * 897 * (1 + 3.8e-4 * (mean_c - 20))
     return aluminium + wire.steel_kg_m * 481 * (1 + 1.0e-4 * (mean_c - 20))
 
 
-@equation
+@routine
 def rise_k_s(wire: Wire, mean_c: float, current_a: float, exposure: Exposure, method: Method) -> float:
     held_c = min(mean_c, HOTTEST_C)
     return surplus_w_m(wire, held_c, current_a, exposure, method) / heat_capacity_j_m_k(wire, held_c)
 
 
-@equation
+@routine
 def time_constant_s(wire: Wire, exposure: Exposure, method: Method) -> float:
     """A low estimate, to choose a stable step by."""
     air_c = exposure.air_temperature_c
@@ -34,7 +34,7 @@ def time_constant_s(wire: Wire, exposure: Exposure, method: Method) -> float:
     return heat_capacity_j_m_k(wire, air_c) * 200 / max(1.0, cooling_w_m)
 
 
-@equation
+@routine
 def advanced_c(
     wire: Wire, mean_c: float, current_a: float, exposure: Exposure, method: Method, duration_s: float, tau_s: float
 ) -> float:
@@ -56,7 +56,7 @@ def advanced_c(
     return mean_c
 
 
-@equation
+@routine
 def seconds_to_limit(
     wire: Wire, limit: Limit, mean_c: float, current_a: float, exposure: Exposure, method: Method
 ) -> float:
@@ -73,7 +73,7 @@ def seconds_to_limit(
     return seconds
 
 
-@equation
+@routine
 def shortest_time_constant_s(wire: Wire, series: Floats, method: Method) -> float:
     tau_s = inf
     for row in series:
@@ -81,7 +81,7 @@ def shortest_time_constant_s(wire: Wire, series: Floats, method: Method) -> floa
     return tau_s
 
 
-@equation
+@routine
 def through_c(
     wire: Wire, series: Floats, method: Method, mean_c: float, current_a: float, tau_s: float
 ) -> tuple[float, float]:
@@ -93,7 +93,7 @@ def through_c(
     return mean_c, peak_c
 
 
-@equation
+@routine
 def _overshoot_k(
     wire: Wire, limit: Limit, series: Floats, method: Method, initial_c: float, current_a: float, tau_s: float
 ) -> float:
@@ -111,7 +111,7 @@ def _overshoot_k(
     return peak_c - allowed_c
 
 
-@equation
+@routine
 def transient_ampacity_a(wire: Wire, limit: Limit, series: Floats, method: Method, initial_c: float) -> float:
     """The constant current that just reaches the limit. Each row of `series` is an Exposure, then its seconds.
 
