@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from dlr_opf.studies.loading import load_study as load_study
     from dlr_opf.studies.monitoring import monitor as monitor
     from dlr_opf.studies.presolving import find_critical_spans as find_critical_spans
+    from dlr_opf.studies.runs import assess_security as assess_security
     from dlr_opf.studies.runs import rate as rate
     from dlr_opf.studies.runs import run as run
     from dlr_opf.studies.runs import solve_opf as solve_opf
+    from dlr_opf.studies.runs import transfer_capacity as transfer_capacity
     from dlr_opf.studies.study import Study as Study
     from dlr_opf.thermal.catalogue import conductor as conductor
     from dlr_opf.thermal.conductor import Conductor as Conductor
@@ -49,6 +51,7 @@ _HOMES = {
     "Study": "studies.study",
     "StudyWarning": "inputs.notes",
     "ampacity": "thermal.steady",
+    "assess_security": "studies.runs",
     "build_model": "opf.api",
     "check": "studies.checking",
     "compare": "studies.comparing",
@@ -72,6 +75,7 @@ _HOMES = {
     "solve": "opf.api",
     "solve_opf": "studies.runs",
     "temperature_series": "thermal.unsteady",
+    "transfer_capacity": "studies.runs",
 }
 
 __all__ = list(_HOMES)

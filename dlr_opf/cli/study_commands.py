@@ -81,6 +81,22 @@ def run(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Sch
     execute(lambda workers: run_job(flags.study(study), workers), study, output, scheduler)
 
 
+@command("security my-study --set security.contingencies=outages.csv")
+def security(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
+    """Find the overloads after each outage, in each step."""
+    from dlr_opf.studies.runs import run_job
+
+    execute(lambda workers: run_job(flags.study(study), workers, "security"), study, output, scheduler)
+
+
+@command("ntc my-study --set ntc.from_areas=1 --set ntc.to_areas=2")
+def ntc(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
+    """Find each step's transfer capacity between two zones."""
+    from dlr_opf.studies.runs import run_job
+
+    execute(lambda workers: run_job(flags.study(study), workers, "ntc"), study, output, scheduler)
+
+
 @command("critical my-study --hours 720 --set critical.spans=2 --out spans")
 def critical(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Find the heavily loaded lines and their critical spans."""

@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from dlr_opf.cli.findings import finding_blocks
+from dlr_opf.cli.outage_findings import outage_blocks
 from dlr_opf.cli.text import aligned, number, when
 from dlr_opf.inputs.errors import counted, listed
 
@@ -39,9 +40,9 @@ def summary_lines(summary: Summary) -> Iterator[str]:
     if summary["start"]:
         yield f"{counted(summary['steps'], 'step')} of {summary['step_minutes']} min from {when(summary['start'])}"
     # These commands are about their own findings, not about the day.
-    is_special = summary["command"] in ("critical", "monitor")
+    is_special = summary["command"] in ("critical", "monitor", "security", "ntc")
     blocks = [] if is_special else [_by_step(summary), _totals(summary), _most_loaded(summary)]
-    for block in (*blocks, *finding_blocks(summary), list(_findings(summary))):
+    for block in (*blocks, *finding_blocks(summary), *outage_blocks(summary), list(_findings(summary))):
         if block:
             yield from (*block, "")
 

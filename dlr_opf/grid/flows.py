@@ -34,8 +34,11 @@ class Network:
         self.load_bus = self.bus_indices(load.bus for load in grid.loads.values())
         self.generator_bus = self.bus_indices(unit.bus for unit in grid.generators.values())
         self.shunt_bus = self.bus_indices(shunt.bus for shunt in grid.shunts.values())
-        self.link_from_bus = self.bus_indices(link.from_end.bus for link in grid.dc_links.values())
-        self.link_to_bus = self.bus_indices(link.to_end.bus for link in grid.dc_links.values())
+        self.set_points_pu = np.array([unit.vm_pu for unit in grid.generators.values()])
+        ends = [getattr(link, side) for side in ("from_end", "to_end") for link in grid.dc_links.values()]
+        self.link_buses = self.bus_indices(end.bus for end in ends).reshape(2, -1)  # by end and link
+        ranges_mvar = [[getattr(end, bound) for end in ends] for bound in ("min_q_mvar", "max_q_mvar")]
+        self.link_ranges_pu = np.array(ranges_mvar, dtype=float).reshape(2, 2, -1) / grid.base_mva
         self.mva_per_a = np.array([branch.mva_per_a for branch in branches])
         self._impedance = np.array([branch.impedance_pu for branch in branches], dtype=complex)
         self._shunts = np.array([(b.from_shunt_pu, b.to_shunt_pu) for b in branches], dtype=complex).reshape(-1, 2)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,8 @@ def power_flow(grid: Any) -> pd.DataFrame:
     free_magnitudes = network.bus_indices(bus.id for bus in buses if bus.id not in held_pu.keys() | slacks)
     admittance, injected_pu = _bus_admittance_pu(network), _injections_pu(network)
     magnitudes_pu = np.array([held_pu.get(bus.id, bus.vm_pu) for bus in buses])
-    given_rad = np.radians([bus.va_deg for bus in buses])
-    # A file with angles holds an earlier solution, which is the best start. A flat one can end in a collapsed solution.
-    starts_rad = [given_rad] if given_rad[free_angles].any() else []
-    for angles_rad in (*starts_rad, _dc_angles_rad(network, injected_pu.real, given_rad, free_angles)):
-        found = _newton(admittance, injected_pu, magnitudes_pu, angles_rad, free_angles, free_magnitudes)
+    for start_pu in starting_voltages_pu(network, magnitudes_pu, injected_pu.real):
+        found = _newton(admittance, injected_pu, magnitudes_pu, np.angle(start_pu), free_angles, free_magnitudes)
         if found is not None:
             names = live.bus_names
             voltage_pu = found[network.bus_indices(names.values())]
@@ -50,6 +48,15 @@ def power_flow(grid: Any) -> pd.DataFrame:
                 {"bus": list(names), "vm_pu": abs(voltage_pu), "va_deg": np.angle(voltage_pu, deg=True)}
             )
     raise InputError(f"{live.name}: the power flow does not converge at these set points. `dlr-opf opf` finds others.")
+
+
+def starting_voltages_pu(network: Network, magnitudes_pu: Floats, injected_pu: Floats) -> Iterator[Any]:
+    """A file with angles holds an earlier solution, which is the best start. A flat one can end in a collapsed one."""
+    buses = network.grid.buses.values()
+    given_rad, free = np.radians([bus.va_deg for bus in buses]), np.flatnonzero([not bus.is_reference for bus in buses])
+    if given_rad[free].any():
+        yield np.exp(1j * given_rad) * magnitudes_pu
+    yield np.exp(1j * _dc_angles_rad(network, injected_pu, given_rad, free)) * magnitudes_pu
 
 
 def _held_voltages_pu(grid: Grid) -> dict[str, float]:

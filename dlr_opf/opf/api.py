@@ -29,6 +29,8 @@ def build_model(grid: Any, **settings: Any) -> Any:
     if options.resistance == "temperature" or options.emergency_minutes:
         key = "emergency_minutes" if options.emergency_minutes else 'resistance = "temperature"'
         raise InputError(f"build_model: {key} needs weather. Set it in a study, and use run.")
+    if options.secure:
+        raise InputError("build_model: secure needs contingencies. Set it in a study, and use solve_opf or run.")
     whole = read_grid(grid)
     notes = Notes()
     notes.take(whole.notes)

@@ -33,7 +33,8 @@ class NoAnswer:
 
 
 class Ladder:
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, has_start: bool = False) -> None:
+        self._has_start = has_start
         self.model = model
         self.problem: Problem = model.problem
         self.gauge = Gauge(model)
@@ -45,6 +46,8 @@ class Ladder:
     def solve(self, previous: Answer | None, start: str = "previous") -> Answer | NoAnswer:
         if previous and (answer := self.attempt(start, "warm", previous.outcome.point)):
             return answer
+        if self._has_start:
+            return self.attempt(start, "cold") or NoAnswer("failed", f"No answer; {self._trouble}")
         if short := shortages(self.model):
             return _infeasible(short)
         for start, manner in self._fresh_starts():

@@ -27,8 +27,8 @@ def values(component: Any) -> Floats:
 class Gauge:
     """Call it to read the model's variables as they now stand."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, *, is_bounded: bool = True) -> None:
+        self.model, self._is_bounded = model, is_bounded
         problem: Problem = model.problem
         bounded = [entries(model.component(name)) for name in _BOUNDED]
         self._variables = [variable for each in bounded for variable in each]
@@ -38,7 +38,7 @@ class Gauge:
 
     def __call__(self) -> "OperatingPoint":
         # Ipopt may pass a bound by its tolerance. Anything more shows as a broken balance.
-        low, high = self._bounds()
+        low, high = self._bounds() if self._is_bounded else (-np.inf, np.inf)
         within = np.split(np.fmin(np.fmax(read(self._variables), low), high), self._cuts)
         return OperatingPoint(self, dict(zip(_BOUNDED, within, strict=True)))
 
@@ -123,8 +123,8 @@ class OperatingPoint:
             self.load_mva
             + network.at_buses(network.from_bus, self.from_mva)
             + network.at_buses(network.to_bus, self.to_mva)
-            + network.at_buses(network.link_from_bus, self.link_from_mva)
-            + network.at_buses(network.link_to_bus, self.link_to_mva)
+            + network.at_buses(network.link_buses[0], self.link_from_mva)
+            + network.at_buses(network.link_buses[1], self.link_to_mva)
             - network.at_buses(network.generator_bus, self.generation_mva)
             - network.at_buses(network.shunt_bus, self.shunt_mva)
         )

@@ -33,10 +33,7 @@ def set_conditions(model: Any, conditions: Conditions) -> None:
     problem: Problem = model.problem
     grid, network = problem.grid, problem.network
     demand_mva = network.at_buses(network.load_bus, conditions.load_mva)
-    is_off = np.zeros(len(grid.generators))
-    is_off[problem.renewable_units] = conditions.available_p_mw == 0
-    is_off[problem.scheduled_units] = conditions.scheduled_p_mw == 0
-    write(entries(model.is_off), is_off)
+    write(entries(model.is_off), problem.is_off(conditions).astype(float))
     ranges = model.min_p_pu, model.max_p_pu, model.min_q_pu, model.max_q_pu
     for parameter, powers in (
         (model.load_p_pu, demand_mva.real),

@@ -12,7 +12,7 @@ import numpy as np
 from dlr_opf.grid.elements import Branch, Control, Grid
 from dlr_opf.grid.flows import Complexes, Network
 from dlr_opf.grid.topology import no_load_angles_rad, references
-from dlr_opf.inputs.arrays import Floats, Integers, places
+from dlr_opf.inputs.arrays import Flags, Floats, Integers, places
 from dlr_opf.opf.settings import OpfSettings
 
 
@@ -145,6 +145,13 @@ class Problem:
         ranges[1, scheduled] = np.maximum(ranges[1, scheduled], scheduled_mw)
         ranges[:, scheduled[scheduled_mw == 0]] = 0
         return ranges
+
+    def is_off(self, conditions: Conditions) -> Flags:
+        """By generator."""
+        is_off = np.zeros(len(self.grid.generators), dtype=bool)
+        is_off[self.renewable_units] = conditions.available_p_mw == 0
+        is_off[self.scheduled_units] = conditions.scheduled_p_mw == 0
+        return is_off
 
     def limits_mva(self, conditions: Conditions) -> Floats:
         """For the branches in `limited`."""

@@ -16,6 +16,7 @@ class OpfSettings(Section):
     taps: Movement = "continuous"
     shunts: Movement = "continuous"
     limit: Literal["apparent-power", "current"] = "apparent-power"
+    secure: bool = False
     initialisation: Literal["dc+active", "dc", "flat"] = "dc+active"
     minimum_output: bool = True
     solver: str = Field(EMBEDDED, min_length=1)

@@ -8,12 +8,13 @@ import numpy as np
 
 from dlr_opf.inputs.arrays import Floats
 from dlr_opf.opf.discrete import PositionSearch, dials
+from dlr_opf.opf.element_tables import Columns
 from dlr_opf.opf.initialisation import set_flat_start
 from dlr_opf.opf.ladder import Answer, Ladder, NoAnswer
-from dlr_opf.opf.operating_point import limits_in_force_mva, values
+from dlr_opf.opf.operating_point import OperatingPoint, limits_in_force_mva, values
 from dlr_opf.opf.parameters import set_conditions
 from dlr_opf.opf.problem import Conditions
-from dlr_opf.opf.solution import Reporter, Solution
+from dlr_opf.opf.solution import Reporter, Solution, columns_by_table
 
 _SETTLED = 1e-6  # of a resistance, which is about 0.0003 K
 _MOST_ROUNDS = 30
@@ -31,11 +32,23 @@ class Thermometer(Protocol):
     def resistance_factors(self, currents_a: Floats, reference_c: float) -> Floats: ...
 
 
-class Stepper:
-    """Each series of steps starts from its own last answer."""
+def conductor_temperatures_c(point: OperatingPoint, thermometer: Thermometer | None) -> Floats:
+    """By branch."""
+    temperatures_c = np.full(len(point.current_a), np.nan)
+    if thermometer:
+        lines = point.network.branch_indices(thermometer.lines)
+        temperatures_c[lines] = thermometer.hottest_c(point.current_a[lines])
+    return temperatures_c
 
-    def __init__(self, model: Any) -> None:
-        self._ladder, self._reporter, self._dials = Ladder(model), Reporter(model), dials(model)
+
+class Stepper:
+    """Each series of steps starts from its own last answer.
+
+    With `has_start`, the only other start is the variables' values.
+    """
+
+    def __init__(self, model: Any, *, has_start: bool = False) -> None:
+        self._ladder, self._reporter, self._dials = Ladder(model, has_start=has_start), Reporter(model), dials(model)
         self._previous: dict[str, Answer] = {}
         self.last: Answer | None = None
 
@@ -67,11 +80,12 @@ class Stepper:
         if isinstance(answer, NoAnswer):
             set_flat_start(ladder.model)
             return self._reporter.unsolved(answer, ladder.iterations, ladder.gauge())
-        temperatures_c = np.full(len(ladder.problem.grid.branches), np.nan)
-        if thermometer:
-            lines = ladder.problem.network.branch_indices(thermometer.lines)
-            temperatures_c[lines] = thermometer.hottest_c(answer.point.current_a[lines])
+        temperatures_c = conductor_temperatures_c(answer.point, thermometer)
         return self._reporter.solved(answer, ladder.iterations, temperatures_c, gap_percent)
+
+    def tables(self, *arguments: Any) -> dict[str, Columns]:
+        """What `solve` gives, as the columns of the result tables."""
+        return columns_by_table(self.solve(*arguments))
 
     def _continuous(self, series: str, after: str | None) -> Answer | NoAnswer:
         if after and self.last and series not in self._previous:

@@ -88,13 +88,14 @@ class RatingStream:
         limiting = np.where(falls_back, -1, least.span)
         tally.count(part.start, least, lacks_margin & least.is_complete, static_a, limiting)
         least.felt[falls_back] = np.nan
+        with np.errstate(invalid="ignore", divide="ignore"):
+            kept = np.where(is_complete, np.where(raw_a > 0, dynamic_a / raw_a, 1) * factor, 0)
 
         def emergency_a(minutes: float) -> Floats:
             """It keeps the share of the conductor's rating that the margins left of the steady one."""
             initial_a = np.nan_to_num(least.current_a, posinf=0) * settings.emergency_preload_percent / 100
             emergency = Emergency(60.0 * minutes, float(settings.emergency_temperature_c or math.nan), initial_a)
             with np.errstate(invalid="ignore", divide="ignore"):
-                kept = np.where(raw_a > 0, dynamic_a / raw_a, 1) * factor
                 allowed_a = np.minimum(rater.least(part, emergency).current_a * kept, ceiling_a)
             return np.where(is_complete, np.maximum(allowed_a, dynamic_a), dynamic_a)
 
@@ -107,6 +108,7 @@ class RatingStream:
             limited_by=Labels(np.select(reasons[::-1], range(len(reasons), 0, -1)), _LIMITED_BY),
             span=Labels(limiting, self._span_names),
             felt=least.felt,
+            leeway=np.stack(np.broadcast_arrays(kept, ceiling_a), axis=-1),
             emergency_a={minutes: emergency_a(minutes) for minutes in settings.emergency_minutes},
         )
 

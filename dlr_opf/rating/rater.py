@@ -61,6 +61,11 @@ class Rater:
         names = ("static_a", "design_a", "equipment_limit_a", "derating")
         return {name: np.array([getattr(line, name) for line in self.lines], dtype=float) for name in names}
 
+    @cached_property
+    def rating_spans(self) -> SpanArrays:
+        """With the design wind in place of the weather's, if the ratings do not follow that."""
+        return self.spans if self.settings.kind == "dynamic" else self._in_fixed_wind(self.settings.design_weather)
+
     def static_a(self, part: slice) -> Floats:
         """By step and line: the limits of the static scenario."""
         if self.settings.static == "grid":
@@ -78,8 +83,7 @@ class Rater:
         if not settings.follows_weather:
             return self._seasonal(part, emergency) if settings.kind == "seasonal" else self._static(part)
         is_periodic = settings.fast_wind == "transient" and self.has_fast_weather and not emergency.seconds
-        spans = self.spans if settings.kind == "dynamic" else self._in_fixed_wind(settings.design_weather)
-        each = []
+        spans, each = self.rating_spans, []
         for weather, start_c in zip(self.weathers, self.cold_start() if carried_c is None else carried_c, strict=True):
             samples = weather.samples(part)
             each.append(self._least_in(spans, samples, emergency, kernel.periodic_loop if is_periodic else None))

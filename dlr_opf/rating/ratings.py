@@ -26,7 +26,7 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Ratings:
-    """Arrays are [step, line]. `felt` has a third axis, for the weather at the limiting span."""
+    """Arrays are [step, line]. `felt`, the weather at the limiting span, and `leeway` have a third axis."""
 
     steps: Steps
     lines: Sequence[Branch]
@@ -36,6 +36,7 @@ class Ratings:
     limited_by: Labels
     span: Labels
     felt: Floats
+    leeway: Floats  # what an emergency rating keeps of the conductor's, and the most that it may be
     emergency_a: Mapping[float, Floats] = field(default_factory=dict)  # by minutes
 
     @property
@@ -81,11 +82,19 @@ class Ratings:
         return {f"{name}_a": _cells(currents_a), f"{name}_mva": _cells(currents_a * [n.mva_per_a for n in self.lines])}
 
     def _arrays(self) -> list[Any]:
-        own = [self.static_a, self.dynamic_a, self.raw_a, self.felt, self.limited_by.codes, self.span.codes]
+        own = [
+            self.static_a,
+            self.dynamic_a,
+            self.raw_a,
+            self.felt,
+            self.leeway,
+            self.limited_by.codes,
+            self.span.codes,
+        ]
         return [*own, *self.emergency_a.values()]
 
     def _rebuilt(self, steps: Steps, arrays: list[Any]) -> Self:
-        static_a, dynamic_a, raw_a, felt, reasons, spans, *emergency_a = arrays
+        static_a, dynamic_a, raw_a, felt, leeway, reasons, spans, *emergency_a = arrays
         return replace(
             self,
             steps=steps,
@@ -93,6 +102,7 @@ class Ratings:
             dynamic_a=dynamic_a,
             raw_a=raw_a,
             felt=felt,
+            leeway=leeway,
             limited_by=self.limited_by._replace(codes=reasons),
             span=self.span._replace(codes=spans),
             emergency_a=dict(zip(self.emergency_a, emergency_a, strict=True)),

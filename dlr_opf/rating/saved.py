@@ -114,6 +114,7 @@ def saved_on(
         raw_a=np.fmax(np.minimum(rows["raw_a"].to_numpy().reshape(shape), ceiling_a), dynamic_a),
         limited_by=_labels(np.where(is_fallback, "fallback", np.where(equipment_a < given_a, "equipment", reason))),
         span=_labels(rows["span"].where(rows["span"].fillna("") != "", None).to_numpy().reshape(shape)),
+        leeway=np.zeros((*shape, 2)),
         felt=rows[list(FELT)].to_numpy().reshape(*shape, len(FELT)),
     )
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 Read = Callable[[str], pd.DataFrame]
-Batches = Callable[[str, Sequence[str]], Iterator[pa.Table]]
+Batches = Callable[[str, Sequence[str] | None], Iterator[pa.Table]]
 
 
 def rating_findings(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 _TYPES = {
     "time": pa.timestamp("ns", tz="UTC"),
-    **dict.fromkeys(("iterations", "rank", "count"), pa.int64()),
-    "conductor_is_assumed": pa.bool_(),
+    **dict.fromkeys(("iterations", "rank", "count", "overloaded", "islanded", "diverged"), pa.int64()),
+    **dict.fromkeys(("conductor_is_assumed", "is_secure", "base_is_secure"), pa.bool_()),
 }
 _TEXT = {
     *(
@@ -24,6 +24,7 @@ _TEXT = {
         "provider",
         "quantity",
     ),
+    *("contingency", "verdict", "reason", "direction", "limiting_branch", "limiting_contingency"),
     *("line", "span", "station", "conductor", "bus", "from_bus", "to_bus", "branch", "generator", "shunt", "link"),
 }
 _FLOWS = "p_from_mw q_from_mvar p_to_mw q_to_mvar"
@@ -48,9 +49,18 @@ _COLUMNS = {
     "shunts": "time scenario shunt bus q_mvar nominal_mvar position",
     "dc_links": f"time scenario link {_FLOWS}",
     "violations": "time scenario kind element amount unit message",
+    "security": "time scenario is_secure verdict greatest_loading_percent branch contingency "
+    "overloaded islanded diverged",
+    "outages": "time scenario contingency status lost_load_mw lost_generation_mw greatest_loading_percent",
+    "overloads": "time scenario contingency branch current_a loading_percent limit_a minutes_to_limit",
+    "outage_voltages": "time scenario contingency bus vm_pu limit_vm_pu",
+    "outage_loadings": "time scenario branch least_loading_percent greatest_loading_percent count contingency",
+    "unsecured": "time scenario contingency reason branch loading_percent",
+    "transfers": "time scenario direction ttc_mw ntc_mw limiting_branch limiting_contingency limited_by base_is_secure "
+    "base_exchange_mw shift_mw",
 }
-# The columns that name a row's element. Where a table has several, its first counts.
-ELEMENT_COLUMNS = ("line", "branch", "bus", "generator", "shunt", "link", "element")
+# The columns that name a row's element. Where a table has several, the first of these counts.
+ELEMENT_COLUMNS = ("line", "branch", "generator", "shunt", "link", "bus", "element", "contingency")
 
 SCHEMAS = {
     table: pa.schema((name, pa.string() if name in _TEXT else _TYPES.get(name, pa.float64())) for name in names.split())

@@ -59,7 +59,7 @@ def selection(
         ("elements", elements, ELEMENT_COLUMNS, lambda field, ids: field.isin(pa.array(_texts(ids), pa.string()))),
     ):
         if value is not None:
-            if not (present := [name for name in names if name in on]):
+            if not (present := [name for name in on if name in names]):
                 raise InputError(f"The table {table} has no column for {argument} to choose by. Leave it out.")
             needed[present[0]] = None
             conditions.append(test(pc.field(present[0]), value))

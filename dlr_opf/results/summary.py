@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from dlr_opf.results.findings import Batches, Read, rating_findings, stacked
+from dlr_opf.results.outage_findings import outage_findings
 
 CONGESTED_PERCENT = 99.9
 _OVER_PERCENT = 100.1
@@ -54,6 +55,7 @@ def summarise(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[st
             "by_step": _by_step(read("ratings"), steps, loading.congested) if is_short else [],
             "unserved_load_mw": manifest.get("unserved_load_mw", 0),
             **rating_findings(manifest, read, batches),
+            **outage_findings(manifest, read, batches),
             "assumptions": manifest["assumptions"],
             "warnings": manifest["warnings"],
         }

@@ -42,6 +42,13 @@ class Results:
     shunts = _table("shunts")
     dc_links = _table("dc_links")
     violations = _table("violations")
+    security = _table("security")
+    outages = _table("outages")
+    overloads = _table("overloads")
+    outage_voltages = _table("outage_voltages")
+    outage_loadings = _table("outage_loadings")
+    unsecured = _table("unsecured")
+    transfers = _table("transfers")
 
     def __init__(self, manifest: dict[str, Any], pieces: Pieces, folder: Path | None = None) -> None:
         self.manifest, self.folder, self._pieces = manifest, folder, pieces

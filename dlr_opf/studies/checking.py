@@ -5,13 +5,18 @@ from typing import Any
 from dlr_opf.inputs.errors import counted, named
 from dlr_opf.studies.jobs import Place, as_study
 from dlr_opf.studies.manifest import horizon_of
+from dlr_opf.studies.outages import Analysis
 from dlr_opf.studies.preparation import Prepared, prepare
 from dlr_opf.studies.study import Study
 
 
 def check(study: Study | Place) -> dict[str, Any]:
     """Raise InputError where `run` would. Otherwise give the horizon, `understood`, `assumptions` and `warnings`."""
-    prepared = prepare(as_study(study), to_rate=True, to_solve=True)
+    study = as_study(study)
+    analysis: Analysis = (
+        "ntc" if study.ntc.model_fields_set else "security" if study.security.model_fields_set else None
+    )
+    prepared = prepare(study, to_rate=True, to_solve=True, analysis=analysis)
     return {
         "command": "check",
         **horizon_of(prepared.steps),
@@ -28,7 +33,7 @@ def _understood(prepared: Prepared) -> dict[str, str]:
     settings = problem.settings
     stations = rater.stations if rater else ()
     spans = sum(len(line.spans) for line in rater.lines) if rater else 0
-    return {
+    understood = {
         "grid": f"{grid.name}: {grid.describe()} in service",
         "horizon": f"{counted(len(steps), 'step')} of {steps.minutes} min, {steps.period}"
         if steps.is_dated
@@ -46,3 +51,13 @@ def _understood(prepared: Prepared) -> dict[str, str]:
             f"({len(problem.banks)} can move); solver {settings.solver}"
         ),
     }
+    if outages := prepared.outages:
+        understood["security"] = (
+            f"{counted(len(outages.contingencies), 'outage')}; {counted(outages.is_monitored.sum(), 'branch')} "
+            f"monitored; {outages.settings.limit} limits; from the {outages.settings.operating_point}"
+        )
+    if outages and (zones := outages.zones):
+        understood["ntc"] = (
+            f"between {counted(zones.exporting.sum(), 'bus')} and {counted(zones.importing.sum(), 'bus')}"
+        )
+    return understood

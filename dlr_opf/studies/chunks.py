@@ -18,7 +18,7 @@ from dlr_opf.studies.workers import OnStep, Workers
 
 SOLVED_STEPS_PER_CHUNK = 24
 # With fewer branches times solves than this, starting the workers takes longer than it saves.
-_SMALL_JOB = 40_000
+_SMALL_JOB, _OUTAGE_EFFORT = 40_000, 5
 
 
 class ChunkMaker:
@@ -52,7 +52,8 @@ class ChunkMaker:
                 waiting[number] = self._rating_tables(number, ratings)
                 yield number, self._inputs(self._parts[number], ratings)
 
-        is_small = len(left) * self._size * len(self._scenarios) * len(prepared.grid.branches) < _SMALL_JOB
+        effort = len(self._scenarios) * len(prepared.grid.branches) * (_OUTAGE_EFFORT if prepared.outages else 1)
+        is_small = len(left) * self._size * effort < _SMALL_JOB
         for number, solved in workers.spread(self._solver(), tasks(), len(left), is_small=is_small, on_step=on_step):
             yield number, waiting.pop(number) | solved
 
@@ -78,7 +79,7 @@ class ChunkMaker:
         rater, problem = self._prepared.rater, self._prepared.problem
         assert problem
         lines, spans = ([line.branch.id for line in rater.lines], rater.spans) if rater else ([], None)
-        return ChunkSolver(problem, lines, spans)
+        return ChunkSolver(problem, lines, spans, self._prepared.outages)
 
     def _inputs(self, part: slice, ratings: Ratings | None) -> ChunkInputs:
         prepared, profiles = self._prepared, self._prepared.profiles
@@ -87,8 +88,12 @@ class ChunkMaker:
             scenario: profiles.conditions(part, self._limits_mva(part, ratings if scenario == "dynamic" else None))
             for scenario in self._scenarios
         }
+        is_emergency = prepared.outages and prepared.outages.emergency
         return ChunkInputs(
-            prepared.steps.starts[part], conditions, prepared.rater.weather.samples(part) if prepared.rater else None
+            prepared.steps.starts[part],
+            conditions,
+            prepared.rater.weather.samples(part) if prepared.rater else None,
+            ratings.leeway if ratings and is_emergency else None,
         )
 
     def _limits_mva(self, part: slice, dynamic: Ratings | None) -> Floats:

@@ -61,7 +61,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _anchor_file_paths(sections: dict[str, Any], path: Path) -> None:
     for name, keys in SOURCE_KEYS.items():
-        if isinstance(sections.get(name), str | list) and name != "profiles":
+        if isinstance(sections.get(name), str | list) and name in ("grid", "weather"):
             sections[name] = {keys[0]: sections[name]}
         if isinstance(section := sections.get(name), dict):
             section.update({key: _anchored(section[key], [path.parent]) for key in keys if key in section})

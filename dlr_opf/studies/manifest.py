@@ -26,14 +26,20 @@ _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pa
 
 def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any) -> dict[str, Any]:
     """`others` are the inputs that the command names beside the study."""
+    # What a run does not use is no part of it, so adding [security] to a study does not outdate its ratings.
+    unused = {"compute", *(() if prepared.outages else ("security",)), *(() if command == "ntc" else ("ntc",))}
     given = []
     for key, value in (*sources(study), *others.items()):
+        if key.partition(".")[0] in unused:
+            continue
         if isinstance(value, tuple):
             given += [(key, source) for source in weather_sources(study, key.removeprefix("weather."))]
         elif value is not None:
             given.append((key, critical_table(value) if key == "grid.critical_spans" else value))
-    settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields if name != "compute"}
+    settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields if name not in unused}
     manifest = manifest_of(command, settings, given, prepared.steps, prepared.notes)
+    if prepared.outages:
+        manifest["packages"]["lightsim2grid"] = version("lightsim2grid")
     return manifest | {"unserved_load_mw": prepared.unserved_load_mw}
 
 
@@ -46,6 +52,8 @@ def manifest_of(
         name: {key: value for key, value in section.items() if key not in SOURCE_KEYS.get(name, ())}
         for name, section in settings.items()
     }
+    if choices and not choices["opf"]["secure"]:
+        del choices["opf"]["secure"]  # Results from before this key must keep their fingerprint.
     identity = [command, choices, [(each["key"], each["sha256"]) for each in inputs]]
     return {
         "format": FORMAT,

@@ -18,9 +18,11 @@ from dlr_opf.rating.rater import Rater
 from dlr_opf.rating.ratings import Ratings, recut
 from dlr_opf.rating.risk import LeadMargins
 from dlr_opf.rating.saved import LineSeries, read_saved_ratings, saved_on
+from dlr_opf.security.setting_up import Outages
 from dlr_opf.studies.equipment import read_equipment, why_no_line_is_rated
 from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
 from dlr_opf.studies.loading import matching_files
+from dlr_opf.studies.outages import Analysis, is_scheduled, opf_settings, study_outages
 from dlr_opf.studies.profiles import StepProfiles, read_profiles
 from dlr_opf.studies.study import Study
 from dlr_opf.weather.forecasts import members
@@ -42,6 +44,7 @@ class Prepared:
     saved: LineSeries | None
     problem: Problem | None = None
     profiles: StepProfiles | None = None
+    outages: Outages | None = None
 
     def ratings_by(self, steps: int) -> Iterator[Ratings]:
         return recut([self.ratings] if isinstance(self.ratings, Ratings) else self.ratings or (), steps)
@@ -55,7 +58,9 @@ def weather_sources(study: Study, key: str = "files") -> list[Source]:
     return [*files, *(each for each in given if not isinstance(each, Path))]
 
 
-def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Source | None = None) -> Prepared:
+def prepare(
+    study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Source | None = None, analysis: Analysis = None
+) -> Prepared:
     """To rate beside saved ratings is to monitor them: the horizon then shrinks to what they and the weather cover."""
     notes = Notes()
     is_monitoring = to_rate and saved_ratings is not None
@@ -109,7 +114,15 @@ def prepare(study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Sourc
         ratings=ratings,
         saved=series,
     )
-    return _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes)) if to_solve else prepared
+    if not to_solve:
+        return prepared
+    prepared = _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes), analysis)
+    if not (analysis or study.opf.secure):
+        return prepared
+    assert prepared.problem
+    return replace(
+        prepared, outages=study_outages(study, analysis, whole, prepared.problem, rater if to_rate else None, notes)
+    )
 
 
 def _seasonal_lines(rater: Rater | None) -> list[str]:
@@ -145,8 +158,8 @@ def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool)
     return margins_from_the_past(rater, *past, notes=notes)
 
 
-def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> Prepared:
-    rater, ratings, settings = prepared.rater, prepared.ratings, study.opf
+def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles, analysis: Analysis) -> Prepared:
+    rater, ratings, settings = prepared.rater, prepared.ratings, opf_settings(study, analysis, prepared.notes)
     heated: tuple[str, ...] = ()
     if settings.resistance == "temperature":
         if not (rater and rater.stations):
@@ -170,5 +183,5 @@ def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles) -> P
         ),
         heated=heated,
     )
-    vet(problem, prepared.notes)
+    vet(problem, Notes() if is_scheduled(study, analysis) else prepared.notes)
     return replace(prepared, problem=problem, profiles=profiles)

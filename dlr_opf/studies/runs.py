@@ -8,6 +8,7 @@ from dlr_opf.results.tables import Results
 from dlr_opf.studies.chunks import SOLVED_STEPS_PER_CHUNK, ChunkMaker
 from dlr_opf.studies.jobs import GivenRatings, Job, Place, as_study, for_python, opened, ratings_source
 from dlr_opf.studies.manifest import study_manifest
+from dlr_opf.studies.outages import Analysis
 from dlr_opf.studies.preparation import prepare
 from dlr_opf.studies.study import Study
 from dlr_opf.studies.workers import Workers
@@ -54,6 +55,32 @@ def run(
     return for_python(partial(run_job, as_study(study, workers)), out, overwrite=overwrite, scheduler=scheduler)
 
 
+def assess_security(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """As `run`, and then an AC power flow for each step and each contingency under [security]."""
+    make = partial(run_job, as_study(study, workers), analysis="security")
+    return for_python(make, out, overwrite=overwrite, scheduler=scheduler)
+
+
+def transfer_capacity(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """As `run`, and then each step's greatest secure exchange between the zones under [ntc], in `transfers`."""
+    make = partial(run_job, as_study(study, workers), analysis="ntc")
+    return for_python(make, out, overwrite=overwrite, scheduler=scheduler)
+
+
 def rate_job(study: Study) -> Job:
     if study.rating.follows_weather:
         require_weather(study)
@@ -69,11 +96,11 @@ def opf_job(study: Study, ratings: GivenRatings | None, workers: Workers) -> Job
     return Job(study_manifest("opf", study, prepared, ratings=saved), prepared.notes, chunks)
 
 
-def run_job(study: Study, workers: Workers) -> Job:
+def run_job(study: Study, workers: Workers, analysis: Analysis = None) -> Job:
     engage(workers, study)
-    prepared = prepare(study, to_rate=True, to_solve=True)
+    prepared = prepare(study, to_rate=True, to_solve=True, analysis=analysis)
     chunks = ChunkMaker(prepared, ("static", "dynamic") if prepared.ratings else ("static",))
-    return Job(study_manifest("run", study, prepared), prepared.notes, chunks)
+    return Job(study_manifest(analysis or "run", study, prepared), prepared.notes, chunks)
 
 
 def engage(workers: Workers, study: Study) -> None:

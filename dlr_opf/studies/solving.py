@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,8 @@ from dlr_opf.rating.exposure import SpanArrays
 from dlr_opf.rating.thermometer import LineThermometer
 from dlr_opf.results.schema import typed
 from dlr_opf.results.tables import Chunk
+from dlr_opf.security.setting_up import Outages
 from dlr_opf.solver.loading import load_pyomo
-
-if TYPE_CHECKING:
-    from dlr_opf.opf.stepper import Stepper
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class ChunkInputs:
     times: pd.DatetimeIndex
     conditions: Mapping[str, Sequence[Conditions]]  # by scenario and step
     weather: Floats | None  # by step
+    leeway: Floats | None  # the ratings', if emergency ratings follow from them
 
     def __len__(self) -> int:
         return len(self.times)
@@ -39,30 +38,38 @@ class ChunkSolver:
     problem: Problem
     lines: list[str]
     spans: SpanArrays | None
+    outages: Outages | None
 
     def __call__(self, given: ChunkInputs, on_step: Callable[[int], None]) -> Chunk:
-        # Rating alone needs no Pyomo.
-        load_pyomo()
-        from dlr_opf.opf.solution import columns_by_table
-
-        rows = Rows(given.times)
-        self._stepper.forget()
+        rows, stepper = Rows(given.times), self._stepper
+        stepper.forget()
         for step in range(len(given)):
             thermometer, after = None, None
             if self.spans is not None and given.weather is not None:
                 thermometer = LineThermometer(self.lines, self.spans, given.weather[step])
             for scenario, conditions in given.conditions.items():
-                solution, after = self._stepper.solve(conditions[step], scenario, thermometer, after), scenario
-                rows.add(step, scenario, columns_by_table(solution))
+                arguments = conditions[step], scenario, thermometer, after
+                if self.outages:
+                    leeway = given.leeway[step] if given.leeway is not None and scenario == "dynamic" else None
+                    rows.add(step, scenario, stepper.tables(*arguments, leeway))
+                else:
+                    rows.add(step, scenario, stepper.tables(*arguments))
+                after = scenario
             on_step(1)
         return rows.tables()
 
     @cached_property
-    def _stepper(self) -> "Stepper":
+    def _stepper(self) -> Any:
+        # Rating alone needs no Pyomo, and an OPF alone no lightsim2grid.
+        load_pyomo()
         from dlr_opf.opf.models import ac_model
         from dlr_opf.opf.stepper import Stepper
 
-        return Stepper(ac_model(self.problem))
+        if self.outages is None:
+            return Stepper(ac_model(self.problem))
+        from dlr_opf.security.steps import OutageStepper
+
+        return OutageStepper(ac_model(self.problem), self.outages)
 
 
 class Rows:

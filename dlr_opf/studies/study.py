@@ -10,6 +10,7 @@ from dlr_opf.grid.reading import is_pandapower_net
 from dlr_opf.inputs.settings import Moment, Section, TableSource, ZoneName, as_source, validated
 from dlr_opf.opf.settings import OpfSettings
 from dlr_opf.rating.settings import RatingSettings
+from dlr_opf.security.settings import NtcSettings, SecuritySettings
 from dlr_opf.weather.settings import WeatherSettings
 
 PROFILE_KEYS = ("load_p_mw", "load_q_mvar", "load_factor", "available_p_mw", "scheduled_p_mw")
@@ -17,6 +18,7 @@ SOURCE_KEYS = {
     "grid": ("file", "buses", "lines", "spans", "conductors", "taps", "shunts", "critical_spans"),
     "weather": ("files", "stations", "past_forecasts", "past_measurements"),
     "profiles": PROFILE_KEYS,
+    "security": ("contingencies", "monitored"),
 }
 
 
@@ -66,6 +68,8 @@ class Sections(Section):
     horizon: HorizonSettings = HorizonSettings()
     rating: RatingSettings = RatingSettings()
     opf: OpfSettings = OpfSettings()
+    security: SecuritySettings = SecuritySettings()
+    ntc: NtcSettings = NtcSettings()
     critical: CriticalSettings = CriticalSettings()
     compute: ComputeSettings = ComputeSettings()
 
@@ -94,6 +98,8 @@ class Study:
     horizon = property(lambda self: self._sections.horizon)
     rating = property(lambda self: self._sections.rating)
     opf = property(lambda self: self._sections.opf)
+    security = property(lambda self: self._sections.security)
+    ntc = property(lambda self: self._sections.ntc)
     critical = property(lambda self: self._sections.critical)
     compute = property(lambda self: self._sections.compute)
 

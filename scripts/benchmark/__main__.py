@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from contextlib import chdir
 
-from scripts.benchmark import opf, ratings
+from scripts.benchmark import opf, ratings, security
 from scripts.benchmark.measuring import MISSED
 
 PARTS = {
@@ -21,6 +21,8 @@ PARTS = {
     "year": lambda: opf.series(days=366),
     "cold": opf.cold_process,
     "large": opf.large_case,
+    "outages": security.against_pandapower,
+    "outage-month": security.month,
     "help": opf.help_text,
 }
 

@@ -1,0 +1,1 @@
+"""What happens after outages: power flows, a secure dispatch, and transfer capacity."""

@@ -1,0 +1,179 @@
+"""The secure OPF: add the outages that overload a branch, and solve again until no new one does."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dlr_opf.inputs.arrays import Floats
+from dlr_opf.opf.models import ac_model
+from dlr_opf.opf.parameters import UNLIMITED_PU
+from dlr_opf.opf.problem import Conditions, Problem
+from dlr_opf.opf.solution import Solution
+from dlr_opf.opf.stepper import Stepper, Thermometer
+from dlr_opf.security.analysis import Analyser, Findings, Limits
+from dlr_opf.security.blocks import add_outage, start_at
+from dlr_opf.security.state import State, optimal_state
+from dlr_opf.solver.copying import Copier
+
+_MOST_ROUNDS, _MOST_ITERATIONS = 25, 300
+_WATCHED_PERCENT = 85
+# Just under the limit, so that the solver's tolerance cannot pass it.
+_AIM = 0.9999
+# An emergency limit moves with the dispatch. It may rise in the first rounds only, so that the search ends.
+_FREE_ROUNDS, _SETTLED = 8, 0.002
+# An MVA over a limit costs as much as moving this many MW at the dearest price.
+_EXCESS_IN_MW = 200
+
+
+class Dispatch(NamedTuple):
+    solution: Solution
+    state: State
+    findings: Findings
+
+
+class SecureOpf:
+    """`intact` is the model whose optimum each search starts from. Outages that mattered stay in, until `forget`."""
+
+    def __init__(self, intact: Any, analyser: Analyser) -> None:
+        self._problem: Problem = intact.problem
+        most = {"max_iterations": min(_MOST_ITERATIONS, self._problem.settings.max_iterations)}
+        capped = replace(self._problem, settings=self._problem.settings.model_copy(update=most))
+        self._analyser, self._model = analyser, ac_model(capped)
+        self._tie_break, self._from_intact = self._model.tie_break.expr, Copier(intact, self._model)
+        self._price = _EXCESS_IN_MW * _dearest_mw(self._problem) * self._problem.grid.base_mva
+        self._names = list(self._problem.grid.branches)
+        self.forget()
+
+    def forget(self) -> None:
+        self._watched: dict[int, set[int]] = {}  # by outage, the branches
+        self._hopeless: set[int] = set()
+        self._built: dict[int, Any] = {}  # by outage, what its block's equations depend on
+        self._model.del_component("outage")
+        self._model.outage = pyo.Block(pyo.Any, dense=False)
+        self._stepper: Stepper | None = None
+
+    def secured(
+        self,
+        best: Dispatch,
+        conditions: Conditions,
+        series: str,
+        thermometer: Thermometer | None,
+        limits: Callable[[State], Limits],
+    ) -> Dispatch:
+        """If a solve fails, the last dispatch stands, with its overloads. Findings are from `analysed`."""
+        self._from_intact.values()
+        iterations, enforced_mva = best.solution.iterations, None
+        for round_ in range(_MOST_ROUNDS):
+            wanted_mva = limits(best.state).after_mva
+            if enforced_mva is not None and round_ >= _FREE_ROUNDS:
+                wanted_mva = np.fmin(wanted_mva, enforced_mva)
+            has_grown = self._watch(best.findings)
+            is_over = bool((best.findings.greatest_percent > 100).any())
+            diverged = None if has_grown else self._watch_diverged(best.findings)
+            has_grown |= diverged is not None
+            if enforced_mva is None and not is_over and not has_grown:
+                break
+            has_changed = self._prepare(best.state)
+            if (
+                enforced_mva is not None
+                and not has_grown
+                and self._is_final(wanted_mva, enforced_mva, is_over, has_changed)
+            ):
+                break
+            assert self._stepper
+            # A limit that is still on the move is met with some room, or the search would only creep up on it.
+            is_moving = enforced_mva is not None and not np.array_equal(wanted_mva, enforced_mva, equal_nan=True)
+            self._set_limits(wanted_mva * (1 - _SETTLED / 2 if is_moving else _AIM))
+            solution, enforced_mva = self._stepper.solve(conditions, series, thermometer), wanted_mva
+            iterations += solution.iterations
+            if self._stepper.last is None and diverged is not None:
+                self._hopeless.add(diverged)
+                del self._watched[diverged]
+                break
+            if self._stepper.last is None:
+                self.forget()
+                message = f"The outages could not be solved for. {solution.message}"
+                return best._replace(solution=replace(best.solution, iterations=iterations, message=message))
+            state = optimal_state(self._stepper.last.point, conditions)
+            best = self.analysed(replace(solution, start=best.solution.start), state, limits(state))
+        return best._replace(solution=replace(best.solution, iterations=iterations))
+
+    def analysed(self, solution: Solution, state: State, limits: Limits) -> Dispatch:
+        return Dispatch(solution, state, self._analyser.analyse(state, limits, _WATCHED_PERCENT))
+
+    def _is_final(self, wanted_mva: Floats, enforced_mva: Floats, is_over: bool, has_changed: bool) -> bool:
+        """Whether another solve could do no better."""
+        watched = sorted(set().union(*self._watched.values()))
+        change = wanted_mva[watched] / np.maximum(enforced_mva[watched], 1e-9) - 1
+        if is_over and (has_changed or (change < -_SETTLED / 2).any()):
+            return False
+        return bool((change < _SETTLED).all())
+
+    def _watch(self, found: Findings) -> bool:
+        """Take in each branch's worst overload that is not in yet. Tell whether there was one."""
+        outages, branches, percent = found.loaded
+        is_new = np.array(
+            [branch not in self._watched.get(at, ()) for at, branch in zip(outages, branches, strict=True)], dtype=bool
+        )
+        ranked = np.flatnonzero(is_new & (percent > 100))
+        ranked = ranked[np.argsort(-percent[ranked], kind="stable")]
+        chosen = outages[ranked[np.unique(branches[ranked], return_index=True)[1]]]
+        for outage in sorted(set(chosen.tolist())):
+            self._watched.setdefault(outage, set()).update(branches[outages == outage].tolist())
+        return bool(len(chosen))
+
+    def _watch_diverged(self, found: Findings) -> int | None:
+        """Take in one outage that has no power flow, with all limits, which draw the dispatch away from collapse."""
+        for outage in np.flatnonzero(found.has_diverged).tolist():
+            if outage not in self._watched and outage not in self._hopeless:
+                self._watched[outage] = set(np.flatnonzero(~np.isnan(found.intact_percent)).tolist())
+                return outage
+        return None
+
+    def _prepare(self, state: State) -> bool:
+        """Build anew the blocks whose equations differ, and tell whether any did."""
+        analyser, model = self._analyser, self._model
+        built, voltages_pu = dict(self._built), {}
+        for outage in built.keys() - self._watched.keys():
+            del model.outage[outage], self._built[outage]
+        for outage, branches in sorted(self._watched.items()):
+            tripped = analyser.contingencies[outage]
+            roles, flow = analyser.roles(state, tripped), analyser.flow(state, tripped)
+            at_limit = flow.at_limit if flow else np.zeros(len(state.voltage_pu), dtype=np.int64)
+            voltages_pu[outage] = flow.voltage_pu if flow else state.voltage_pu
+            self._built[outage] = sorted(branches), roles.key, at_limit.tobytes()
+            if self._built[outage] != built.get(outage):
+                if outage in built:
+                    del model.outage[outage]
+                watched = [self._names[at] for at in sorted(branches) if roles.is_closed[at]]
+                add_outage(model.outage[outage], state, roles, at_limit, watched)
+        if self._built == built and self._stepper:
+            return False
+        for outage, voltage_pu in voltages_pu.items():
+            start_at(model.outage[outage], state, voltage_pu)
+        excess_pu = sum(each for block in model.outage.values() for each in block.excess_pu.values())
+        model.tie_break.set_value(self._tie_break + self._price * excess_pu)
+        self._stepper = Stepper(model, has_start=True)
+        return True
+
+    def _set_limits(self, limits_mva: Floats) -> None:
+        limits_pu = dict(zip(self._names, (limits_mva / self._problem.grid.base_mva).tolist(), strict=True))
+        for block in self._model.outage.values():
+            for branch, limit in block.limit_pu.items():
+                limit.value = UNLIMITED_PU if np.isnan(limits_pu[branch]) else limits_pu[branch]
+
+
+def _dearest_mw(problem: Problem) -> float:
+    settings = problem.settings
+    if settings.objective != "cost":
+        return max(1, settings.curtailment_weight, settings.redispatch_weight)
+    slopes = [1.0]
+    for unit in problem.grid.generators.values():
+        if cost := unit.active_cost:
+            most_mw = unit.max_p_mw if np.isfinite(unit.max_p_mw) else unit.p_mw
+            slopes += [abs(slope) for _, slope in cost.segments()]
+            slopes.append(abs(sum(n * factor * most_mw ** (n - 1) for n, factor in enumerate(cost.coefficients) if n)))
+    return max(slopes)

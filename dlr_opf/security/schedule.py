@@ -1,0 +1,99 @@
+"""The operating point that a schedule gives, by a power flow and with no optimisation."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dlr_opf.grid.flows import Adjustments
+from dlr_opf.grid.power_flow import starting_voltages_pu
+from dlr_opf.opf.initialisation import set_flat_start
+from dlr_opf.opf.ladder import Answer, NoAnswer
+from dlr_opf.opf.operating_point import Gauge
+from dlr_opf.opf.parameters import set_conditions
+from dlr_opf.opf.problem import Conditions, Problem
+from dlr_opf.opf.solution import Reporter, Solution
+from dlr_opf.opf.stepper import Thermometer, conductor_temperatures_c
+from dlr_opf.security.analysis import INTACT, Analyser
+from dlr_opf.security.state import State, shares, state_of
+from dlr_opf.solver.access import entries, write
+from dlr_opf.solver.interface import Outcome
+
+_DIVERGED = NoAnswer(
+    "failed", 'The schedule\'s power flow does not converge. Try security.slack = "shared", or the OPF.'
+)
+
+
+def settled(analyser: Analyser, state: State) -> State | None:
+    """The intact grid's power flow, with what the slack and the voltage holders give shared out among their units."""
+    roles = analyser.roles(state, INTACT)
+    flow = analyser.flow(state, INTACT) if roles.is_live.all() else None
+    if flow is None:
+        return None
+    network, generation_pu, link_pu = state.network, state.generation_pu.copy(), state.link_pu.copy()
+    widths_pu = state.ranges_pu[3] - state.ranges_pu[2] + 1e-9
+    for bus in np.flatnonzero(abs(flow.extra_pu) > 1e-7):
+        units, extra_pu = np.flatnonzero(network.generator_bus == bus), flow.extra_pu[bus]
+        holders = state.holds_voltage[units]
+        takers = shares(state.slack_weight[units]) if state.slack_weight[units].any() else shares(holders.astype(float))
+        givers = shares(np.where(holders, widths_pu[units], 0))
+        generation_pu[units] += takers * extra_pu.real + 1j * givers * extra_pu.imag
+        left_pu = complex(extra_pu.real * (1 - takers.sum()), extra_pu.imag * (1 - givers.sum()))
+        link_pu[network.link_buses == bus] += left_pu / max(1, (network.link_buses == bus).sum())
+    return replace(state, voltage_pu=flow.voltage_pu, generation_pu=generation_pu, link_pu=link_pu)
+
+
+class Schedule:
+    """It puts its result into the model's variables, so that it is reported like an optimum."""
+
+    def __init__(self, model: Any, analyser: Analyser) -> None:
+        self._model, self._analyser = model, analyser
+        self._gauge, self._reporter = Gauge(model, is_bounded=False), Reporter(model)
+        set_flat_start(model)
+
+    def solve(self, conditions: Conditions, thermometer: Thermometer | None) -> tuple[Solution, State | None]:
+        model, given = self._model, self._given(conditions)
+        set_conditions(model, conditions)
+        tried = (settled(self._analyser, replace(given, voltage_pu=start)) for start in self._starts(given))
+        state = next((each for each in tried if each), None)
+        if state is None:
+            return self._reporter.unsolved(_DIVERGED, 0, self._gauge()), None
+        for variable, values in (
+            (model.vm_pu, abs(state.voltage_pu)),
+            (model.va_rad, np.angle(state.voltage_pu)),
+            (model.pg_pu, state.generation_pu.real),
+            (model.qg_pu, state.generation_pu.imag),
+            (model.link_p_pu, -state.link_pu[0].real),
+            (model.link_q_pu, state.link_pu.imag.T.ravel()),
+        ):
+            write(entries(variable), np.asarray(values))
+        answer = Answer(self._gauge(), Outcome(True, 0, ""), np.nan, "schedule")
+        return self._reporter.solved(answer, 0, conductor_temperatures_c(answer.point, thermometer), np.nan), state
+
+    @staticmethod
+    def _starts(state: State) -> Any:
+        return starting_voltages_pu(state.network, state.target_pu, state.injections_pu().real)
+
+    def _given(self, conditions: Conditions) -> State:
+        problem: Problem = self._model.problem
+        grid, network = problem.grid, problem.network
+        generation_mva = np.array([complex(unit.p_mw, unit.q_mvar) for unit in grid.generators.values()])
+        generation_mva.real[problem.renewable_units] = conditions.available_p_mw
+        generation_mva.real[problem.scheduled_units] = conditions.scheduled_p_mw
+        generation_mva[problem.is_off(conditions)] = 0
+        links = grid.dc_links.values()
+        links_mw = np.array([(-link.p_mw, link.p_mw - link.loss_mw(link.p_mw)) for link in links], dtype=complex)
+        vm_pu = np.array([bus.vm_pu for bus in grid.buses.values()], dtype=complex)
+        state = state_of(
+            problem,
+            conditions,
+            voltage_pu=vm_pu,
+            adjusted=Adjustments(),
+            nominal_mvar=np.array([shunt.nominal_mvar for shunt in grid.shunts.values()]),
+            link_pu=links_mw.reshape(-1, 2).T / grid.base_mva,
+            generation_pu=generation_mva / grid.base_mva,
+            needs_range=False,
+        )
+        vm_pu[network.generator_bus[state.holds_voltage]] = network.set_points_pu[state.holds_voltage]
+        vm_pu[network.link_buses.T.ravel()] = [end.vm_pu for link in links for end in (link.from_end, link.to_end)]
+        return replace(state, target_pu=vm_pu.real)

@@ -1,0 +1,52 @@
+"""How the commands that look at outages read a study."""
+
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+from dlr_opf.grid.elements import Grid
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.opf.problem import Problem
+from dlr_opf.opf.settings import OpfSettings
+from dlr_opf.rating.rater import Rater
+from dlr_opf.security.setting_up import Outages, outages_of, zones_of
+from dlr_opf.studies.study import Study
+
+Analysis: TypeAlias = Literal["security", "ntc"] | None
+
+
+def is_scheduled(study: Study, analysis: Analysis) -> bool:
+    return bool(analysis) and study.security.operating_point == "schedule"
+
+
+def opf_settings(study: Study, analysis: Analysis, notes: Notes) -> OpfSettings:
+    settings: OpfSettings = study.opf
+    if not (analysis or settings.secure):
+        return settings
+    if settings.emergency_minutes:
+        raise InputError(
+            "opf.emergency_minutes puts emergency ratings on the intact grid, which leaves no heat in hand for an "
+            'outage. Unset it, and set security.limit = "emergency".'
+        )
+    if is_scheduled(study, analysis):
+        if settings.secure:
+            raise InputError('opf.secure moves the dispatch, but security.operating_point is "schedule". Unset one.')
+        notes.assume(
+            "The operating point is a power flow of the schedule, with no OPF: renewables give all that is available, "
+            "and other units with no profile, voltage set points, taps and banks are as in the grid file."
+        )
+        return OpfSettings(taps="fixed", shunts="fixed", limit="current", minimum_output=settings.minimum_output)
+    if settings.limit != "current" and (settings.secure or analysis == "ntc"):
+        notes.assume("Outages are judged by current, so the intact grid's limits are on current too.")
+        return settings.model_copy(update={"limit": "current"})
+    return settings
+
+
+def study_outages(
+    study: Study, analysis: Analysis, whole: Grid, problem: Problem, rater: Rater | None, notes: Notes
+) -> Outages:
+    zones = zones_of(study.ntc, whole, problem, notes) if analysis == "ntc" else None
+    # The tables are read here, and need not travel to the workers.
+    settings = study.security.model_copy(update={"contingencies": None, "monitored": None})
+    outages = outages_of(study.security, whole, problem, rater, notes)
+    return replace(outages, settings=settings, zones=zones, is_listed=analysis == "security")
