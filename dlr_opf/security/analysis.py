@@ -1,7 +1,7 @@
 """All of a list's outages from one state, boiled down to what is reported."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -168,7 +168,11 @@ class Analyser:
 
     def _known_roles(self, state: State, contingency: Contingency) -> Roles:
         if contingency not in self._roles:
-            self._roles[contingency] = self._caster(state, contingency)
+            roles = self._caster(state, contingency)
+            if contingency.branches and not (roles.has_split or contingency.generators):
+                # Most outages change nothing else, and share their arrays to save memory.
+                roles = replace(self._known_roles(state, INTACT), is_closed=roles.is_closed)
+            self._roles[contingency] = roles
         return self._roles[contingency]
 
     def _blocks(self, state: State) -> Iterator[tuple[int, list[Roles], Complexes]]:

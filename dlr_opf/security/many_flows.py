@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContingencyAnalysisCPP, LSGrid
+from lightsim2grid.lightsim2grid_cpp import (
+    AlgorithmType,
+    ContingencyAnalysisCPP,
+    LSGrid,
+    NRSing_KLU,
+    RefactorPolicyType,
+)
 
 from dlr_opf.grid.flows import Complexes
 from dlr_opf.security.lists import Contingency
@@ -59,6 +65,10 @@ class BulkFlows:
         """A row for each. It is 0 outside the largest part, and 0 throughout where the power flow failed."""
         analysis = ContingencyAnalysisCPP(self._grid)
         analysis.change_algorithm(AlgorithmType.NRSing_KLU)
+        # One factorisation for each outage. The few that need more are left to `flow_after`.
+        template = NRSing_KLU()
+        template.set_refactor_policy(RefactorPolicyType.Chord)
+        analysis.set_algo_config(template.get_config())
         analysis.handle_disconnected_grid = True
         opened = [
             frozenset([*each.branches, *(self._shifter_of[at] for at in each.branches if at in self._shifter_of)])
@@ -67,7 +77,7 @@ class BulkFlows:
         for elements in opened:
             analysis.add_nk(list(elements))
         try:
-            analysis.compute(self._start_pu.copy(), MOST_ITERATIONS, TOLERANCE_PU)
+            analysis.compute(self._start_pu.copy(), 2 * MOST_ITERATIONS, 10 * TOLERANCE_PU)
             row = {frozenset(elements): at for at, elements in enumerate(analysis.my_defaults())}
             return analysis.get_voltages()[[row[elements] for elements in opened]]
         except (RuntimeError, IndexError):

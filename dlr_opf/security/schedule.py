@@ -15,6 +15,7 @@ from dlr_opf.opf.problem import Conditions, Problem
 from dlr_opf.opf.solution import Reporter, Solution
 from dlr_opf.opf.stepper import Thermometer, conductor_temperatures_c
 from dlr_opf.security.analysis import INTACT, Analyser
+from dlr_opf.security.one_flow import flow_after
 from dlr_opf.security.state import State, shares, state_of
 from dlr_opf.solver.access import entries, write
 from dlr_opf.solver.interface import Outcome
@@ -24,10 +25,15 @@ _DIVERGED = NoAnswer(
 )
 
 
-def settled(analyser: Analyser, state: State) -> State | None:
-    """The intact grid's power flow, with what the slack and the voltage holders give shared out among their units."""
+def settled(analyser: Analyser, state: State, *, one_anchor: bool = False) -> State | None:
+    """The intact grid's power flow, with what the slack and the voltage holders give shared out among their units.
+
+    With `one_anchor`, further reference buses keep their power and not their angle.
+    """
     roles = analyser.roles(state, INTACT)
-    flow = analyser.flow(state, INTACT) if roles.is_live.all() else None
+    if one_anchor:
+        roles = replace(roles, islands=[replace(each, anchors=each.anchors[:1]) for each in roles.islands])
+    flow = flow_after(state, roles, reactive_limits=analyser.settings.reactive_limits) if roles.is_live.all() else None
     if flow is None:
         return None
     network, generation_pu, link_pu = state.network, state.generation_pu.copy(), state.link_pu.copy()

@@ -99,9 +99,8 @@ class TransferSearch:
     def _tried(self, shift_mw: float) -> Trial:
         base = self._base
         change_pu = self._keys[1 if shift_mw > 0 else -1] * abs(shift_mw) / base.network.grid.base_mva
-        state = (
-            settled(self._analyser, replace(base, generation_pu=base.generation_pu + change_pu)) if shift_mw else base
-        )
+        shifted = replace(base, generation_pu=base.generation_pu + change_pu)
+        state = settled(self._analyser, shifted, one_anchor=True) if shift_mw else base
         if state is None:
             return Trial(shift_mw, Verdict("diverged"))
         found, zones = self._analyser.analyse(state, self._limits(state), math.inf), self._zones

@@ -1,5 +1,7 @@
 """One fixed problem, handed to CasADi's Ipopt with its derivatives."""
 
+import os
+from functools import cache
 from typing import Any
 
 import casadi
@@ -16,10 +18,23 @@ _QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
 _NO_EXTRAS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
+@cache
+def _load_with_one_thread() -> None:
+    """The wheel's own BLAS reads this as it loads. More threads gain nothing here, and would change the last bits."""
+    name = "OPENBLAS_NUM_THREADS"
+    before, os.environ[name] = os.environ.get(name), "1"
+    try:
+        casadi.has_nlpsol("ipopt")
+    finally:
+        del os.environ[name]
+        os.environ.update({} if before is None else {name: before})
+
+
 class Ipopt:
     """The first row of `matrix` is minimised over `variables`, and the other rows are the constraints."""
 
     def __init__(self, flat: Flattened, variables: Integers, matrix: Any) -> None:
+        _load_with_one_thread()
         symbols = Symbols(flat, variables)
         given = [symbols.x, symbols.p]
         goal, rows = symbols.rows(matrix[:1]), symbols.rows(matrix[1:])

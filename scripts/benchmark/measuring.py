@@ -49,11 +49,11 @@ def python(*words):
         ended = threading.Event()
 
         def watch():
-            while not ended.wait(0.1):
+            while not ended.wait(1 if family[1:] else 0.1):
                 with suppress(psutil.Error):
-                    if len(sizes) % 10 == 0:  # Looking for children takes time from the process.
+                    if len(sizes) % 10 == 0 and not family[1:]:  # Looking takes time from the process.
                         family[1:] = family[0].children()
-                    sizes.append(sum(each.memory_info().rss for each in family))
+                    sizes.append(sum(map(_resident, family)) if family[1:] else family[0].memory_info().rss)
 
         family = [psutil.Process(process.pid)]
         threading.Thread(target=watch).start()
@@ -65,6 +65,11 @@ def python(*words):
         if process.returncode not in (0, 3):
             raise RuntimeError(errors.read())
         return Process(seconds, max(sizes, default=0) / 1e6, output.read())
+
+
+def _resident(process):
+    """Where the system tells, pages that processes share count once."""
+    return getattr(process.memory_full_info(), "pss", None) or process.memory_info().rss
 
 
 def command(*words):

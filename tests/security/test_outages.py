@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dlr_opf
-from dlr_opf.security import many_flows, one_flow
+from dlr_opf.security import one_flow
 from tests.support.build import MVA_PER_A, branch, bus, case, drake_a, drake_study, gen, hours, table, weather
 from tests.support.processes import assert_same
 
@@ -74,8 +74,7 @@ def test_a_failed_outage_spoils_no_summary():
 
 def test_an_outage_that_newtons_method_misses_is_found_in_small_steps(monkeypatch):
     """The remaining line is near its greatest transfer: V = E cos(d), and P = E^2 sin(2 d) / 2 x."""
-    for module in (many_flows, one_flow):
-        monkeypatch.setattr(module, "MOST_ITERATIONS", 4)
+    monkeypatch.setattr(one_flow, "MOST_ITERATIONS", 4)
     path = case([bus(1, 3), bus(2, p=120, low=0.5)], branches=[branch(1, 2, r=0, x=0.4)] * 2)
     results = assessed(path, operating_point="schedule", min_vm_pu=0.9)
     assert list(results.outage_voltages.vm_pu) == pytest.approx([np.cos(np.arcsin(2 * 0.4 * 1.2) / 2)] * 2)

@@ -39,6 +39,13 @@ def test_two_areas_on_paper(export_mw, is_secure):
     assert (summary["insecure_base_steps"], summary["limits"][0]["share_percent"]) == (int(not is_secure), 100)
 
 
+def test_power_is_shifted_between_two_reference_buses():
+    ties = [branch(1, 2, 100, r=0, x=0.001)] * 2
+    path = case([bus(1, 3, p=500), bus(2, 3, p=500, area=2)], [gen(1), gen(2)], ties)
+    study = dlr_opf.Study(grid=path, security={"operating_point": "schedule"}, ntc=AREAS)
+    assert dlr_opf.transfer_capacity(study).transfers.ttc_mw.between(199.5, 200.01).all()
+
+
 def test_generation_can_run_out_first():
     forward = two_areas(0, most_mw=560).transfers.iloc[0]
     assert (forward.ttc_mw, forward.limited_by, forward.limiting_branch) == (pytest.approx(60), "generation", None)

@@ -84,6 +84,15 @@ def test_a_killed_workers_chunk_is_run_again_and_a_second_run_is_kept_out(study,
     assert_same(dlr_opf.load_results("out"), expected)
 
 
+def test_a_solve_starts_no_thread():
+    program = (
+        "import psutil, dlr_opf, dlr_opf.solver.embedded; "
+        f"model = dlr_opf.build_model({str(case())!r}, initialisation='flat'); "
+        "before = psutil.Process().num_threads(); dlr_opf.solve(model); print(psutil.Process().num_threads() - before)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "0\n"
+
+
 def test_workers_that_keep_dying_end_the_run_with_a_message(study, monkeypatch):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     monkeypatch.setattr(pools, "_started", lambda: subprocess.Popen([sys.executable, "-c", "pass"], **pipes))
