@@ -9,7 +9,7 @@ from dlr_opf.grid.elements import Grid
 from dlr_opf.inputs.arrays import Flags
 from dlr_opf.inputs.errors import InputError, suggestion
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.tables import Column, Source, Table, find_id, read_table
+from dlr_opf.inputs.tables import Column, Source, Table, find_id, read_table, without_decimals
 
 CONTINGENCY_COLUMNS = (
     Column("contingency", "text", "values"),
@@ -38,10 +38,14 @@ def read_contingencies(source: Source | None, whole: Grid, live: Grid, notes: No
     known: dict[str, Mapping[str, Any]] = {"branch": whole.branches, "generator": whole.generators}
     place = {"branch": _places(live.branches), "generator": _places(live.generators)}
     tripped: dict[str, dict[str, set[int]]] = {}
-    idle, unclear = [], []
+    idle, unclear, spellings = [], [], dict[str, str]()
     for row, cells in table.rows():
         (kind, element), *others = _meanings(table, row, cells, known)
-        own = tripped.setdefault(cells["contingency"], {"branch": set(), "generator": set()})
+        # A slip of case or spacing must not split one contingency into two milder ones.
+        name = spellings.setdefault(
+            " ".join(without_decimals(cells["contingency"]).casefold().split()), cells["contingency"]
+        )
+        own = tripped.setdefault(name, {"branch": set(), "generator": set()})
         if element in place[kind]:
             own[kind].add(place[kind][element])
         else:
@@ -92,5 +96,5 @@ def _meanings(
     kinds = [_KINDS[said]] if said else list(known)
     if found := [(kind, name) for kind in kinds if (name := find_id(word, known[kind])) is not None]:
         return found
-    names = [name for kind in kinds for name in known[kind]]
+    names = dict.fromkeys(name for kind in kinds for name in known[kind])
     raise table.error(row, f'the grid has no {" or ".join(kinds)} "{word}". {suggestion(word, names)}')

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import dlr_opf
 from dlr_opf.cli.app import app
 from tests.support import peers
-from tests.support.build import branch, bus, case, table, weather
+from tests.support.build import branch, bus, case, gen, table, weather
 
 PROGRAM = [sys.executable, "-m", "dlr_opf"]
 
@@ -212,3 +212,15 @@ def test_each_help_has_an_example_whose_flags_exist(name):
     options, example = command(name, "--help").stdout.split("Example:")
     assert example.split()[:2] == ["dlr-opf", name]
     assert all(flag in options for flag in re.findall(r"--[\w-]+", example))
+
+
+def test_security_and_ntc_say_what_is_insecure_and_what_limits():
+    buses = [bus(1, 3), bus(2, 2, p=150, area=2), bus(3, p=7, area=2)]
+    path = case(buses, [gen(1), gen(2, 0, 20)], [branch(1, 2, 100), branch(1, 2, 200), branch(2, 3)])
+    checked = command("security", path, "--set", "opf.secure=true")
+    assert checked.exit_code == 0
+    for words in ("Secure steps 0 of 1", "cut off by outage 3 (7 MW)", 'after outage "2": "1" at up to 13'):
+        assert words in " ".join(checked.stdout.split())
+    capacity = command("ntc", path, "--set", "ntc.from_areas=1", "--set", "ntc.to_areas=2").stdout
+    assert "base case is insecure" in capacity
+    assert '100 % of the steps: "1" after outage "2"' in capacity

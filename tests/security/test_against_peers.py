@@ -9,7 +9,7 @@ import pytest
 import dlr_opf
 from dlr_opf.studies.cases import case_folder
 from tests.support import peers
-from tests.support.build import table
+from tests.support.build import branch, bus, case, gen, table
 from tests.support.outages import operating_case, pypower_loadings, rows_at
 
 EVERY_LOADING = {"security.threshold_percent": 0}
@@ -39,6 +39,28 @@ def test_each_branch_of_a_pglib_case(name, every):
     assert assert_as_pypower(results, peers.pglib(name), "static", every) >= {"solved", "islanded"}
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_random_grids_with_taps_shifters_shunts_and_spurs(seed):
+    random = np.random.default_rng(seed)
+    buses = [
+        bus(1, 3),
+        *(bus(n, 1 + (n == 2), *random.uniform(0, 30, 2), bs=random.uniform(0, 9)) for n in range(2, 9)),
+    ]
+    ends = [
+        (1, 2),
+        (1, 3),
+        *((n, random.integers(2, n)) for n in range(3, 9)),
+        *(random.choice(8, 2, False) + 1 for _ in range(3)),
+    ]
+    kinds = ({"b": 0.05}, {"ratio": 1.03}, {"ratio": 0.98, "shift": 4, "b": 0.02})
+    lines = [branch(*pair, x=random.uniform(0.03, 0.1), **kinds[random.integers(3)]) for pair in ends]
+    path = case(buses, [gen(1), gen(2, p=40)], lines)
+    results = dlr_opf.assess_security(
+        dlr_opf.load_study(path, EVERY_LOADING | {"security.operating_point": "schedule"})
+    )
+    assert "solved" in assert_as_pypower(results, path, "static")
+
+
 def test_rts_gmlc_in_a_windy_hour(public_data):
     hour = {"horizon.start": "2020-01-27T20:00Z", "horizon.hours": 1}
     results = dlr_opf.assess_security(dlr_opf.load_study(public_data / "rts-gmlc", EVERY_LOADING | hour))
@@ -53,7 +75,7 @@ def test_generators_and_several_elements_together():
         ("mixed", "11", "Generator"),
         ("mixed", "21", "line"),
         ("pair", 66, ""),
-        ("pair", 67, ""),
+        ("Pair ", 67, ""),
     ]
     listed = pd.DataFrame(rows, columns=["contingency", "element", "kind"])
     results = dlr_opf.assess_security(dlr_opf.load_study(path, EVERY_LOADING | {"security.contingencies": listed}))

@@ -184,3 +184,9 @@ def test_the_rts_gmlc_market_day_names_its_weak_buses(public_data):
     assert results.steps.query("status == 'infeasible'").message.str.contains("Bus 207").all()
     assert "307" in set(results.violations.element)
     assert results.violations.groupby(["time", "scenario"]).size().max() <= 6
+
+
+def test_an_equipment_limit_on_saved_ratings_is_not_taken_for_stabilising():
+    capped = drake_study(grid={"lines": table(line=1, conductor="Drake", equipment_limit_a=600)})
+    results = dlr_opf.solve_opf(capped, ratings=dlr_opf.rate(drake_study()))
+    assert (set(results.ratings.dynamic_a), results.summary()["stabilised"]) == ({600}, None)
