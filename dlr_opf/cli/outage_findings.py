@@ -40,6 +40,9 @@ def _verdicts(scenarios: Summary, steps: int) -> list[str]:
     for key, label in (("islanded", "Outages that island"), ("diverged", "Outages that diverge")):
         if any(each[key] for each in figures):
             rows.append([label, *(f"{each[key]:,}" for each in figures)])
+    for verdict, label in (("no_operating_point", "Steps not analysed"), ("voltage", "Insecure by voltage alone")):
+        if any(verdict in each["verdicts"] for each in figures):
+            rows.append([label, *(str(each["verdicts"].get(verdict, 0)) for each in figures)])
     return aligned(rows)
 
 
@@ -66,7 +69,7 @@ def _incidents(incidents: Summary) -> Iterator[str]:
     if incidents["diverged"]:
         yield f"No power flow was found after outage {listed(incidents['diverged'])}. Those steps are not secure."
     if lost := incidents["lost_load_mw"]:
-        yield f"Load is cut off by outage {listed((f'{name} ({mw:.4g} MW)' for name, mw in lost.items()), most=3)}."
+        yield f"Load is lost by outage {listed((f'{name} ({mw:.4g} MW)' for name, mw in lost.items()), most=3)}."
     if count := incidents["voltage_violations"]:
         yield (
             f"{counted(count, 'voltage')} outside the limits after an outage, from {incidents['least_vm_pu']:.3f} to "

@@ -13,6 +13,7 @@ from dlr_opf.inputs.errors import counted, listed
 Summary = dict[str, Any]
 
 _MOST_UNSOLVED = 48
+_CURE_FOR_CURRENT = 'To prevent that, set limit = "current" under [opf].'
 _TOTALS = (
     ("active_losses_mwh", "Active losses", "MW"),
     ("reactive_losses_mvarh", "Reactive losses", "Mvar"),
@@ -123,7 +124,8 @@ def _findings(summary: Summary) -> Iterator[str]:
     if summary["unserved_load_mw"]:
         yield f"Not served: {summary['unserved_load_mw']:.4g} MW of the grid file's load, with no path to a generator."
     if summary["steps_left_out"]:
-        yield f"Left out of the OPF totals: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
+        totals = "totals" if summary["is_schedule"] else "OPF totals"
+        yield f"Left out of the {totals}: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
     if ratings := summary["ratings"]:
         if ratings["mean_ratio"] is not None:
             lines = counted(ratings["lines"], "line")
@@ -140,10 +142,13 @@ def _findings(summary: Summary) -> Iterator[str]:
             )
     if over := [figures["over_current"] for figures in summary["scenarios"].values() if figures["over_current"]]:
         worst = max(over, key=lambda each: each["current_percent"])
-        yield (
-            f'Low voltage lets "{worst["branch"]}" carry {worst["current_percent"]:.1f} % of its rated current. '
-            'To prevent that, set limit = "current" under [opf].'
-        )
+        carried = f"{worst['current_percent']:.1f} % of its rated current"
+        if summary["is_schedule"]:
+            yield f'Before any outage, the schedule has "{worst["branch"]}" carry {carried}.'
+        else:
+            yield f'Low voltage lets "{worst["branch"]}" carry {carried}. {_CURE_FOR_CURRENT}'
+    if remarks := summary["remarks"]:
+        yield f"{counted(len(remarks), 'row')} of the steps table with a message. The first: {remarks[0]['message']}"
 
     if summary["warnings"]:
         yield f"See the {counted(len(summary['warnings']), 'warning')} above."

@@ -31,6 +31,7 @@ class Network:
         branches = grid.branches.values()
         self.from_bus = self.bus_indices(branch.from_bus for branch in branches)
         self.to_bus = self.bus_indices(branch.to_bus for branch in branches)
+        self.is_reference = np.array([bus.is_reference for bus in grid.buses.values()], dtype=bool)
         self.load_bus = self.bus_indices(load.bus for load in grid.loads.values())
         self.generator_bus = self.bus_indices(unit.bus for unit in grid.generators.values())
         self.shunt_bus = self.bus_indices(shunt.bus for shunt in grid.shunts.values())

@@ -51,6 +51,8 @@ def selection(
     if scenario not in (None, *_SCENARIOS):
         raise InputError(f'There is no scenario "{scenario}". {suggestion(str(scenario), _SCENARIOS)}')
     start, end = _moment("start", start), _moment("end", end)
+    if start is not None and end is not None and start > end:
+        raise InputError("start is after end. Swap them.")
     needed, conditions = dict.fromkeys(columns), []
     for argument, value, on, test in (
         ("start", start, ["time"], operator.ge),

@@ -51,6 +51,10 @@ def summarise(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[st
             "scenarios": scenarios,
             "steps_left_out": unsolved["time"].nunique(dropna=False),
             "unsolved": unsolved[["time", "scenario", "status", "message"]].to_dict("records"),
+            "remarks": steps.loc[
+                (steps["status"] == "optimal") & (steps["message"] != ""), ["time", "scenario", "message"]
+            ].to_dict("records"),
+            "is_schedule": bool((steps["start"] == "schedule").any()),
             "most_loaded": loading.most_loaded(),
             "by_step": _by_step(read("ratings"), steps, loading.congested) if is_short else [],
             "unserved_load_mw": manifest.get("unserved_load_mw", 0),

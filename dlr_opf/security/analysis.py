@@ -51,6 +51,7 @@ class Findings:
     """Loadings are in percent, and NaN where a branch has no limit or is not monitored."""
 
     intact_percent: Floats
+    intact_beyond_pu: Floats  # by bus, how far its voltage is outside its own limits
     has_diverged: Flags  # this and the next four are by outage
     has_split: Flags
     lost_load_mw: Floats
@@ -70,7 +71,13 @@ class Findings:
 
 class Analyser:
     def __init__(
-        self, network: Network, settings: SecuritySettings, contingencies: Sequence[Contingency], is_monitored: Flags
+        self,
+        network: Network,
+        settings: SecuritySettings,
+        contingencies: Sequence[Contingency],
+        is_monitored: Flags,
+        *,
+        one_anchor: bool = False,
     ) -> None:
         self.network, self.settings, self.contingencies, self._is_monitored = (
             network,
@@ -78,9 +85,10 @@ class Analyser:
             contingencies,
             is_monitored,
         )
-        self._caster = Caster(network, is_shared=settings.slack == "shared")
+        self._caster = Caster(network, is_shared=settings.slack == "shared", one_anchor=one_anchor)
         self._cast_for, self._roles = b"", dict[Contingency, Roles]()
         buses = network.grid.buses.values()
+        self._own_pu = np.array([(bus.min_vm_pu, bus.max_vm_pu) for bus in buses]).T
         self.low_pu = np.array([settings.min_vm_pu or bus.min_vm_pu for bus in buses])
         self.high_pu = np.array([settings.max_vm_pu or bus.max_vm_pu for bus in buses])
 
@@ -102,6 +110,9 @@ class Analyser:
             is_live = np.array([each.is_live for each in roles])
             has_diverged[own], has_split[own] = np.isnan(voltage_pu[:, 0]), [each.has_split for each in roles]
             lost_load_mw[own] = ~is_live @ state.load_pu.real.clip(min=0) * base_mva
+            for at, each in enumerate(roles, start=first):
+                if each.has_split or self.contingencies[at].generators:
+                    lost_load_mw[at] += each.shortfall_pu(state) * base_mva
             lost_generation_mw[own] = (
                 ~np.array([each.is_running for each in roles]) @ state.generation_pu.real * base_mva
             )
@@ -120,6 +131,9 @@ class Analyser:
         outage, branch, percent, current_mva = map(np.concatenate, zip(*loaded, strict=True))
         return Findings(
             intact_percent=self._percent(state.current_mva(state.voltage_pu), limits.before_mva),
+            intact_beyond_pu=np.maximum(
+                self._own_pu[0] - abs(state.voltage_pu), abs(state.voltage_pu) - self._own_pu[1]
+            ),
             has_diverged=has_diverged,
             has_split=has_split,
             lost_load_mw=lost_load_mw,
@@ -141,6 +155,8 @@ class Analyser:
             return Verdict("overload", *self.peak_of(found))
         if self.settings.count_lost_load and found.lost_load_mw.any():
             return Verdict("lost_load", int(found.lost_load_mw.argmax()))
+        if self.settings.count_voltages and found.intact_beyond_pu.max() > _VOLTAGE_TOLERANCE_PU:
+            return Verdict("voltage", None, int(found.intact_beyond_pu.argmax()))
         if self.settings.count_voltages and len((cells := found.voltages).outage):
             at = np.maximum(
                 self.low_pu[cells.element] - cells.value, cells.value - self.high_pu[cells.element]
@@ -163,7 +179,8 @@ class Analyser:
         return current_mva * np.where(self._is_monitored, 100 / limit_mva, np.nan)
 
     def _recast(self, state: State) -> None:
-        if (key := state.holds_voltage.tobytes() + state.slack_weight.tobytes()) != self._cast_for:
+        figures = state.holds_voltage, state.slack_weight, state.ranges_pu[1] > 0
+        if (key := b"".join(each.tobytes() for each in figures)) != self._cast_for:
             self._cast_for, self._roles = key, {}
 
     def _known_roles(self, state: State, contingency: Contingency) -> Roles:
@@ -178,6 +195,8 @@ class Analyser:
     def _blocks(self, state: State) -> Iterator[tuple[int, list[Roles], Complexes]]:
         """The first outage's number, and each one's roles and voltages, which are NaN if it diverged."""
         intact, settings = self.roles(state, INTACT), self.settings
+        # Load where nothing holds the voltage even before an outage has no power flow, and must not pass as lost.
+        is_adrift = bool(state.load_pu[~intact.is_live].any())
         is_plain = settings.slack == "reference" and not settings.reactive_limits and not intact.has_split
         bulk = BulkFlows(state, intact) if is_plain and sum(len(each.anchors) for each in intact.islands) == 1 else None
         size = max(1, _BLOCK_CELLS // max(1, len(self._is_monitored)))
@@ -191,7 +210,7 @@ class Analyser:
                 vm_pu, is_live = abs(voltage_pu[quick]), np.array([roles[at].is_live for at in quick])
                 is_done[quick] = np.where(is_live, vm_pu > COLLAPSED_PU, vm_pu == 0).all(axis=1)
             for at in np.flatnonzero(~is_done):
-                flow = flow_after(state, roles[at], reactive_limits=settings.reactive_limits)
+                flow = None if is_adrift else flow_after(state, roles[at], reactive_limits=settings.reactive_limits)
                 voltage_pu[at] = flow.voltage_pu if flow else np.nan
             yield first, roles, voltage_pu
 

@@ -14,8 +14,10 @@ from dlr_opf.opf.parameters import set_conditions
 from dlr_opf.opf.problem import Conditions, Problem
 from dlr_opf.opf.solution import Reporter, Solution
 from dlr_opf.opf.stepper import Thermometer, conductor_temperatures_c
-from dlr_opf.security.analysis import INTACT, Analyser
+from dlr_opf.security.analysis import INTACT
 from dlr_opf.security.one_flow import flow_after
+from dlr_opf.security.roles import Caster, Roles
+from dlr_opf.security.settings import SecuritySettings
 from dlr_opf.security.state import State, shares, state_of
 from dlr_opf.solver.access import entries, write
 from dlr_opf.solver.interface import Outcome
@@ -25,15 +27,9 @@ _DIVERGED = NoAnswer(
 )
 
 
-def settled(analyser: Analyser, state: State, *, one_anchor: bool = False) -> State | None:
-    """The intact grid's power flow, with what the slack and the voltage holders give shared out among their units.
-
-    With `one_anchor`, further reference buses keep their power and not their angle.
-    """
-    roles = analyser.roles(state, INTACT)
-    if one_anchor:
-        roles = replace(roles, islands=[replace(each, anchors=each.anchors[:1]) for each in roles.islands])
-    flow = flow_after(state, roles, reactive_limits=analyser.settings.reactive_limits) if roles.is_live.all() else None
+def settled(state: State, roles: Roles, settings: SecuritySettings) -> State | None:
+    """The intact grid's power flow, with what the slack and the voltage holders give shared out among their units."""
+    flow = flow_after(state, roles, reactive_limits=settings.reactive_limits) if roles.is_live.all() else None
     if flow is None:
         return None
     network, generation_pu, link_pu = state.network, state.generation_pu.copy(), state.link_pu.copy()
@@ -49,18 +45,30 @@ def settled(analyser: Analyser, state: State, *, one_anchor: bool = False) -> St
     return replace(state, voltage_pu=flow.voltage_pu, generation_pu=generation_pu, link_pu=link_pu)
 
 
+def _beyond_limits(state: State) -> str:
+    grid = state.network.grid
+    output_mw, (low_mw, high_mw) = state.generation_pu.real * grid.base_mva, state.ranges_pu[:2] * grid.base_mva
+    beyond_mw = np.maximum(output_mw - high_mw, low_mw - output_mw)
+    if beyond_mw[at := int(beyond_mw.argmax())] < 0.01:
+        return ""
+    limits = f"{low_mw[at]:g} to {high_mw[at]:g} MW"
+    return f'Generator "{list(grid.generators)[at]}" gives {output_mw[at]:.1f} MW, outside its limits of {limits}.'
+
+
 class Schedule:
     """It puts its result into the model's variables, so that it is reported like an optimum."""
 
-    def __init__(self, model: Any, analyser: Analyser) -> None:
-        self._model, self._analyser = model, analyser
+    def __init__(self, model: Any, settings: SecuritySettings) -> None:
+        self._model, self._settings = model, settings
+        self._caster = Caster(model.problem.network, is_shared=settings.slack == "shared")
         self._gauge, self._reporter = Gauge(model, is_bounded=False), Reporter(model)
         set_flat_start(model)
 
     def solve(self, conditions: Conditions, thermometer: Thermometer | None) -> tuple[Solution, State | None]:
         model, given = self._model, self._given(conditions)
         set_conditions(model, conditions)
-        tried = (settled(self._analyser, replace(given, voltage_pu=start)) for start in self._starts(given))
+        roles = self._caster(given, INTACT)
+        tried = (settled(replace(given, voltage_pu=start), roles, self._settings) for start in self._starts(given))
         state = next((each for each in tried if each), None)
         if state is None:
             return self._reporter.unsolved(_DIVERGED, 0, self._gauge()), None
@@ -74,7 +82,8 @@ class Schedule:
         ):
             write(entries(variable), np.asarray(values))
         answer = Answer(self._gauge(), Outcome(True, 0, ""), np.nan, "schedule")
-        return self._reporter.solved(answer, 0, conductor_temperatures_c(answer.point, thermometer), np.nan), state
+        solution = self._reporter.solved(answer, 0, conductor_temperatures_c(answer.point, thermometer), np.nan)
+        return replace(solution, message=_beyond_limits(state)), state
 
     @staticmethod
     def _starts(state: State) -> Any:

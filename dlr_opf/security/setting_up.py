@@ -42,7 +42,7 @@ class Outages:
 
 def outages_of(settings: SecuritySettings, whole: Grid, problem: Problem, rater: Rater | None, notes: Notes) -> Outages:
     """`rater` is None unless the study rates its lines."""
-    live = problem.grid
+    live, live_branches = problem.grid, list(problem.grid.branches.values())
     contingencies = read_contingencies(settings.contingencies, whole, live, notes)
     if not contingencies:
         raise InputError(f"{live.name}: there is no branch to trip. List generators in security.contingencies.")
@@ -57,6 +57,13 @@ def outages_of(settings: SecuritySettings, whole: Grid, problem: Problem, rater:
         f"After an outage, set points and taps stay as they were, and {taker} the imbalance, whatever the limits on "
         f"active power. Generators hold their voltage {'within their' if settings.reactive_limits else 'with no'} "
         "reactive limits."
+    )
+    several = (live_branches[at] for each in contingencies for at in each.branches)
+    notes.warn_of(
+        "branch",
+        dict.fromkeys(branch.id for branch in several if branch.circuits > 1),
+        "several circuits that trip as one. The loss of a single circuit is not tried, and may overload the rest. "
+        "Give each circuit a branch of its own.",
     )
     flags = {"voltages": settings.count_voltages, "lost load": settings.count_lost_load}
     if uncounted := [name for name, counts in flags.items() if not counts]:

@@ -47,7 +47,7 @@ class State:
 
 
 def optimal_state(point: "OperatingPoint", conditions: Conditions) -> State:
-    """Only what the OPF could move holds its voltage."""
+    """Away from a reference bus, only what the OPF could move holds its voltage."""
     problem, base_mva = point.problem, point.problem.grid.base_mva
     return state_of(
         problem,
@@ -77,6 +77,7 @@ def state_of(
     drawn_mw = np.array([each.drawn_mw(mvar) for each, mvar in zip(grid.shunts.values(), nominal_mvar, strict=True)])
     capacity_pu = np.where(is_on & (ranges_pu[0] < ranges_pu[1]), ranges_pu[1].clip(min=0), 0)
     capacity_pu[problem.renewable_units] = 0
+    can_regulate = (ranges_pu[2] < ranges_pu[3]) | network.is_reference[network.generator_bus]
     return State(
         network=network,
         voltage_pu=voltage_pu,
@@ -87,7 +88,7 @@ def state_of(
         link_pu=link_pu,
         generation_pu=generation_pu,
         ranges_pu=ranges_pu,
-        holds_voltage=~np.isnan(network.set_points_pu) & is_on & ((ranges_pu[2] < ranges_pu[3]) | (not needs_range)),
+        holds_voltage=~np.isnan(network.set_points_pu) & is_on & (can_regulate | (not needs_range)),
         link_holds_voltage=np.less(*network.link_ranges_pu) | (not needs_range),
         slack_weight=capacity_pu,
     )

@@ -24,11 +24,17 @@ class OutageStepper:
     def __init__(self, model: Any, outages: Outages) -> None:
         self._model, self._outages = model, outages
         self._problem: Problem = model.problem
-        self._analyser = Analyser(self._problem.network, outages.settings, outages.contingencies, outages.is_monitored)
+        self._analyser = Analyser(
+            self._problem.network,
+            outages.settings,
+            outages.contingencies,
+            outages.is_monitored,
+            one_anchor=bool(outages.zones),
+        )
         self._tables = OutageTables(self._analyser)
         self._secure = SecureOpf(model, self._analyser) if self._problem.settings.secure else None
         is_given = outages.settings.operating_point == "schedule" and not self._secure
-        self._schedule = Schedule(model, self._analyser) if is_given else None
+        self._schedule = Schedule(model, outages.settings) if is_given else None
 
     def forget(self) -> None:
         for each in (self._stepper, self._secure):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlr_opf.inputs.arrays import Flags
-from dlr_opf.security.analysis import Analyser, Limits, Verdict
+from dlr_opf.security.analysis import INTACT, Analyser, Limits, Verdict
 from dlr_opf.security.schedule import settled
 from dlr_opf.security.setting_up import Zones
 from dlr_opf.security.state import State, shares
@@ -100,7 +100,7 @@ class TransferSearch:
         base = self._base
         change_pu = self._keys[1 if shift_mw > 0 else -1] * abs(shift_mw) / base.network.grid.base_mva
         shifted = replace(base, generation_pu=base.generation_pu + change_pu)
-        state = settled(self._analyser, shifted, one_anchor=True) if shift_mw else base
+        state = settled(shifted, self._analyser.roles(base, INTACT), self._analyser.settings) if shift_mw else base
         if state is None:
             return Trial(shift_mw, Verdict("diverged"))
         found, zones = self._analyser.analyse(state, self._limits(state), math.inf), self._zones

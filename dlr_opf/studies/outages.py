@@ -46,6 +46,10 @@ def study_outages(
     study: Study, analysis: Analysis, whole: Grid, problem: Problem, rater: Rater | None, notes: Notes
 ) -> Outages:
     zones = zones_of(study.ntc, whole, problem, notes) if analysis == "ntc" else None
+    if sum(bus.is_reference for bus in problem.grid.buses.values()) > len(problem.islands):
+        keeps_angles = not zones and study.security.slack == "reference"
+        kept = "its angle, as in a stiff outer grid" if keeps_angles else "its power"
+        notes.assume(f"After an outage, each further reference bus of an island keeps {kept}.")
     # The tables are read here, and need not travel to the workers.
     settings = study.security.model_copy(update={"contingencies": None, "monitored": None})
     outages = outages_of(study.security, whole, problem, rater, notes)

@@ -219,7 +219,7 @@ def test_security_and_ntc_say_what_is_insecure_and_what_limits():
     path = case(buses, [gen(1), gen(2, 0, 20)], [branch(1, 2, 100), branch(1, 2, 200), branch(2, 3)])
     checked = command("security", path, "--set", "opf.secure=true")
     assert checked.exit_code == 0
-    for words in ("Secure steps 0 of 1", "cut off by outage 3 (7 MW)", 'after outage "2": "1" at up to 13'):
+    for words in ("Secure steps 0 of 1", "lost by outage 3 (7 MW)", 'after outage "2": "1" at up to 13'):
         assert words in " ".join(checked.stdout.split())
     capacity = command("ntc", path, "--set", "ntc.from_areas=1", "--set", "ntc.to_areas=2").stdout
     assert "base case is insecure" in capacity

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandapower.networks as shipped
 import pandas as pd
 import pytest
 
@@ -96,6 +97,44 @@ def test_an_island_loses_its_load_and_the_rest_is_solved(slack):
     assert [loadings["1", "2"], loadings["2", "3"], loadings["4", "2"]] == pytest.approx([32.5, 65, 20], abs=0.01)
     assert results.security.is_secure[0]
     assert assessed(path, operating_point="schedule", count_lost_load=True).security.verdict[0] == "lost_load"
+
+
+@pytest.mark.parametrize(("most_mw", "lost_mw"), [(0, 150), (5, 145), (200, 0)])
+def test_an_island_serves_no_more_than_its_units_can_give(most_mw, lost_mw):
+    path = case(
+        [bus(1, 3), bus(2, 2), bus(3, p=150)], [gen(1), gen(2, 0, most_mw)], [branch(1, 2), *[branch(2, 3)] * 2]
+    )
+    results = assessed(path, count_lost_load=True)
+    assert (results.outages.lost_load_mw[0], results.security.is_secure[0]) == (pytest.approx(lost_mw), lost_mw == 0)
+
+
+def test_neither_a_condenser_nor_a_dc_link_stands_in_for_a_tripped_unit():
+    first = table(contingency="unit", element=1, kind="generator")
+    buses = [bus(1, 3), bus(2, 2, p=100)]
+    path = case(buses, [gen(1), gen(1, 0, 0), gen(2)], [branch(1, 2, r=0)])
+    results = assessed(path, contingencies=first, operating_point="schedule")
+    assert results.outages.greatest_loading_percent[0] == pytest.approx(0, abs=1e-6)
+    link = [3, 1, 1, 10, 10, 0, 0, 1, 1, 0, 10, -50, 50, -50, 50, 0, 0]
+    path = case([*buses, bus(3, 3)], [gen(1), gen(3)], [branch(1, 2, r=0)], dcline=[link])
+    assert assessed(path, contingencies=first, operating_point="schedule").outages.lost_load_mw[0] == pytest.approx(90)
+
+
+def test_a_grid_where_nothing_holds_the_voltage_is_not_called_secure():
+    path = case([bus(1, 3), bus(2, p=100)], [gen(1), gen(2)], [branch(1, 2)] * 2)
+    profiles = {"scheduled_p_mw": table(time=hours(1), **{"1": 0.0})}
+    assert dlr_opf.assess_security(dlr_opf.Study(grid=path, profiles=profiles)).security.verdict[0] == "diverged"
+
+
+def test_a_voltage_counts_before_an_outage_too():
+    path = case([bus(1, 3), bus(2, bs=40)], branches=[branch(1, 2, r=0, x=0.2)])
+    results = assessed(path, operating_point="schedule", count_voltages=True)
+    assert (results.buses.vm_pu[1], results.security.verdict[0]) == (pytest.approx(1 / (1 - 0.2 * 0.4)), "voltage")
+
+
+def test_circuits_that_trip_as_one_are_warned_of():
+    net = shipped.case9()
+    net.line.loc[2, "parallel"] = 2
+    assert "1 branch (line_2): several circuits" in assessed(net, operating_point="schedule").warnings[0]
 
 
 def test_voltages_are_listed_and_count_only_by_a_setting():

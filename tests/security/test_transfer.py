@@ -39,16 +39,23 @@ def test_two_areas_on_paper(export_mw, is_secure):
     assert (summary["insecure_base_steps"], summary["limits"][0]["share_percent"]) == (int(not is_secure), 100)
 
 
-def test_power_is_shifted_between_two_reference_buses():
+def test_power_is_shifted_between_two_reference_buses_and_held_after_an_outage():
     ties = [branch(1, 2, 100, r=0, x=0.001)] * 2
     path = case([bus(1, 3, p=500), bus(2, 3, p=500, area=2)], [gen(1), gen(2)], ties)
     study = dlr_opf.Study(grid=path, security={"operating_point": "schedule"}, ntc=AREAS)
-    assert dlr_opf.transfer_capacity(study).transfers.ttc_mw.between(199.5, 200.01).all()
+    assert dlr_opf.transfer_capacity(study).transfers.ttc_mw.between(99.5, 100.01).all()
 
 
 def test_generation_can_run_out_first():
     forward = two_areas(0, most_mw=560).transfers.iloc[0]
     assert (forward.ttc_mw, forward.limited_by, forward.limiting_branch) == (pytest.approx(60), "generation", None)
+
+
+def test_a_schedule_that_overruns_the_slack_unit_is_told():
+    assert (
+        'Generator "1" gives 620.0 MW, outside its limits of 0 to 560 MW'
+        in two_areas(120, 560).summary()["remarks"][0]["message"]
+    )
 
 
 def test_a_grid_that_no_shift_makes_secure_has_no_capacity():
