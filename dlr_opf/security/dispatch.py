@@ -65,6 +65,7 @@ class SecureOpf:
     ) -> Dispatch:
         """If a solve fails, the last dispatch stands, with its overloads. Findings are from `analysed`."""
         self._from_intact.values()
+        first, has_inherited = best, bool(self._watched)
         iterations, enforced_mva = best.solution.iterations, None
         for round_ in range(_MOST_ROUNDS):
             wanted_mva = limits(best.state).after_mva
@@ -72,7 +73,8 @@ class SecureOpf:
                 wanted_mva = np.fmin(wanted_mva, enforced_mva)
             has_grown = self._watch(best.findings)
             is_over = bool((best.findings.greatest_percent > 100).any())
-            diverged = None if has_grown else self._watch_diverged(best.findings)
+            # Outages that diverge come last, as securing the rest often cures them.
+            diverged = None if has_grown or (is_over and enforced_mva is None) else self._watch_diverged(best.findings)
             has_grown |= diverged is not None
             if enforced_mva is None and not is_over and not has_grown:
                 break
@@ -95,6 +97,8 @@ class SecureOpf:
                 break
             if self._stepper.last is None:
                 self.forget()
+                if has_inherited:  # An outage from an earlier step may have no solution in this one.
+                    return self.secured(first, conditions, series, thermometer, limits)
                 message = f"The outages could not be solved for. {solution.message}"
                 return best._replace(solution=replace(best.solution, iterations=iterations, message=message))
             state = optimal_state(self._stepper.last.point, conditions)

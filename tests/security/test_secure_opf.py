@@ -58,6 +58,19 @@ def test_what_cannot_be_secured_is_named_and_the_rest_is_secured():
     assert results.steps.objective[0] == pytest.approx(20 * results.steps.curtailed_mw[0], abs=1e-3)
 
 
+def test_an_outage_that_was_secured_and_then_collapses_does_not_undo_the_rest():
+    """Bus 3 hangs on two long lines. One alone is overloaded by its first load, and cannot carry its second."""
+    buses = [bus(1, 2, low=1, high=1), bus(2, 3, p=400, low=1, high=1), bus(3, p=100, low=0.7)]
+    lines = [*[branch(1, 2, 180, **SHORT)] * 2, *[branch(2, 3, 105, r=0, x=0.4)] * 2]
+    profiles = {
+        "available_p_mw": table(time=hours(2), **{"1": 300.0}),
+        "load_p_mw": table(time=hours(2), **{"3": [100, 180]}),
+    }
+    results = dlr_opf.solve_opf(dlr_opf.Study(grid=case(buses, [gen(1), gen(2)], lines), profiles=profiles, opf=SECURE))
+    assert list(results.unsecured.reason) == ["overload"] * 2 + ["diverged"] * 2
+    assert list(results.table("generators", elements=1).p_mw) == pytest.approx([180, 180], abs=0.05)
+
+
 def test_an_emergency_rating_lets_more_through_and_is_used_to_the_full():
     path = case([bus(1, 2), bus(2, 3, p=1200)], [gen(1), gen(2, high=2000)], [branch(1, 2, 300, r=0.001, x=0.01)] * 2)
     profiles = {"available_p_mw": table(time=hours(1), **{"1": 1000.0})}

@@ -89,8 +89,9 @@ def _line(row: Row, values: Any) -> Branch:
 
 
 def _transformer(row: Row, values: Any) -> Branch:
-    rating_mva = row.number("sn_mva") * row.number("parallel", 1) * _derating(row)
-    branch = replace(_pi_section(row, row.id, values), kind="transformer", rating_mva=rating_mva)
+    circuits = int(row.number("parallel", 1))
+    rating_mva = row.number("sn_mva") * circuits * _derating(row)
+    branch = replace(_pi_section(row, row.id, values), kind="transformer", rating_mva=rating_mva, circuits=circuits)
     if row.get("tap_side") not in ("hv", "lv"):
         return replace(branch, tap_control=assumed_taps(1.0))
     return _with_tap_changer(row, branch, at_to_end=row.get("tap_side") == "lv")
