@@ -60,7 +60,7 @@ def defaults(section):
 
 @pytest.mark.parametrize("section", Sections.model_fields)
 def test_each_study_key_is_documented_with_its_default(section):
-    text = read("docs/study-file.md").split(f"## [{section}]")[1].split("\n## ")[0]
+    text = "\n## ".join(map(read, PAGES)).split(f"## [{section}]")[1].split("\n## ")[0]
     documented = {
         key: tomllib.loads(f"value = {default.strip('` ')}")["value"] if default.strip() else None
         for keys, default in re.findall(r"^\| (`.*?) \|(.*?)\|", text, re.M)

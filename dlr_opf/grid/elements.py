@@ -13,6 +13,7 @@ from dlr_opf.inputs.errors import counted
 from dlr_opf.inputs.notes import Notes
 
 DEFAULT_VOLTAGE_RANGE_PU = (0.9, 1.1)
+Route = tuple[tuple[float, float], ...]  # latitude and longitude of each vertex
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,7 @@ class Grid:
     shunts: Mapping[str, Shunt]
     dc_links: Mapping[str, DcLink]
     joined_buses: Mapping[str, str] = field(default_factory=dict)  # by closed switches, to the bus that stands for them
+    routes: Mapping[str, Route] = field(default_factory=dict)  # by line
     notes: Notes = field(default_factory=Notes)
 
     @property

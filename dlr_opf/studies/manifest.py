@@ -101,5 +101,8 @@ def _digest(source: Any) -> str | None:
             return None
         with source.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-    text = source.to_csv() if isinstance(source, pd.DataFrame) else repr(vars(read_grid(source)))
+    if isinstance(source, pd.DataFrame):
+        text = source.to_csv()
+    else:
+        text = repr({key: value for key, value in vars(read_grid(source)).items() if key != "routes" or value})
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
