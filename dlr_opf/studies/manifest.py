@@ -22,6 +22,10 @@ from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study, sources
 from dlr_opf.studies.worker import code_sha256
 
 _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pandas", "pyarrow", "pyomo")
+# These count only away from their defaults, so that results from before them keep their fingerprint.
+_LATER_KEYS = {
+    "opf.secure",
+}
 
 
 def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any) -> dict[str, Any]:
@@ -49,11 +53,9 @@ def manifest_of(
     inputs = [{"key": key, "source": _plain(source), "sha256": _digest(source)} for key, source in given]
     # Where the files lie does not make it another run.
     choices = {
-        name: {key: value for key, value in section.items() if key not in SOURCE_KEYS.get(name, ())}
+        name: {key: value for key, value in section.items() if _is_a_choice(name, key, value)}
         for name, section in settings.items()
     }
-    if choices and not choices["opf"]["secure"]:
-        del choices["opf"]["secure"]  # Results from before this key must keep their fingerprint.
     identity = [command, choices, [(each["key"], each["sha256"]) for each in inputs]]
     return {
         "format": FORMAT,
@@ -70,6 +72,12 @@ def manifest_of(
         "assumptions": notes.assumptions,
         "warnings": notes.warnings,
     }
+
+
+def _is_a_choice(section: str, key: str, value: Any) -> bool:
+    if f"{section}.{key}" in _LATER_KEYS:
+        return bool(value != _plain(Sections.model_fields[section].annotation.model_fields[key].default))  # type: ignore[union-attr]
+    return key not in SOURCE_KEYS.get(section, ())
 
 
 def horizon_of(steps: Steps) -> dict[str, Any]:
