@@ -7,7 +7,7 @@ demo: .venv/has-product
 	$(BIN)/dlr-opf demo
 
 test: .venv/has-tools
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .
