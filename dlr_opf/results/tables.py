@@ -30,6 +30,10 @@ class Results:
 
     lines = _table("lines")
     spans = _table("spans")
+    bus_layout = _table("bus_layout")
+    branch_layout = _table("branch_layout")
+    courses = _table("courses")
+    stations = _table("stations")
     ratings = _table("ratings")
     emergency_ratings = _table("emergency_ratings")
     critical_spans = _table("critical_spans")
