@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from dlr_opf.inputs import limits
 from dlr_opf.inputs.errors import InputError, nearest
 from dlr_opf.inputs.notes import Notes
 
@@ -39,12 +41,37 @@ def missing_file(path: Path) -> InputError:
     return InputError(f"{path}: no such file. {cure}")
 
 
+class _Unpacked(gzip.GzipFile):
+    """gzip states no size that can be trusted, so the limits are checked as it is read."""
+
+    def __init__(self, file: IO[bytes], path: Path) -> None:
+        super().__init__(fileobj=file)
+        self._path, self._packed = path, path.stat().st_size
+
+    def read(self, size: int | None = -1) -> bytes:
+        pieces, start = [], self.tell()
+        left = limits.MOST_WHOLE_BYTES + 1 if size is None or size < 0 else size
+        while left and (piece := super().read(min(left, 2**24))):
+            pieces.append(piece)
+            left -= len(piece)
+            limits.check_expansion(self._packed, self.tell(), self._path)
+            limits.check_size(self.tell(), self._path, limits.MOST_STREAMED_BYTES)
+            limits.check_size(self.tell() - start, self._path)
+        return b"".join(pieces)
+
+
+def is_gzip(path: Path) -> bool:
+    with opened(path) as file:
+        return isinstance(file, _Unpacked)
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[IO[bytes]]:
     """Unpacked, if it is gzip."""
     try:
         with path.open("rb") as file:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2).startswith(b"\x1f\x8b") else file
+            limits.check_size(os.fstat(file.fileno()).st_size, path, limits.MOST_STREAMED_BYTES)
+            yield cast(IO[bytes], _Unpacked(file, path)) if file.peek(2).startswith(b"\x1f\x8b") else file
     except FileNotFoundError:
         raise missing_file(path) from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -54,8 +81,17 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    """The first `most` bytes, or by default the whole file."""
     with opened(path) as file:
-        return file.read(most)
+        if most >= 0 or isinstance(file, _Unpacked):
+            return file.read(most)
+        limits.check_size(path.stat().st_size, path)
+        # A pipe or a device states no size.
+        content = bytearray()
+        while piece := file.read(2**24):
+            content += piece
+            limits.check_size(len(content), path)
+        return bytes(content)
 
 
 def decode(content: bytes, path: Path) -> str:
@@ -90,6 +126,11 @@ def text_pieces(path: Path, size: int, notes: Notes) -> Iterator[str]:
             end = 0 if text.count('"', 0, end) % 2 else end
             if end:
                 yield _plain(text[:end], path)
+            if len(text) - end > limits.MOST_ROW_BYTES:
+                raise InputError(
+                    f"{path}: a row is longer than {limits.show_size(limits.MOST_ROW_BYTES)}, the limit. "
+                    "Check that this is a table, and that its quotation marks are closed."
+                )
             rest, content, ahead = text[end:], ahead, file.read(size)
 
 
