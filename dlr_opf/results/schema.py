@@ -32,6 +32,10 @@ _COLUMNS = {
     "lines": "line from_bus to_bus voltage_kv static_a design_a max_temperature_c equipment_limit_a",
     "spans": "line span latitude longitude azimuth_deg elevation_m height_m length_m conductor conductor_is_assumed "
     "conductor_multiple station station_distance_km wind_factor sag_temperature_c limiting_percent",
+    "bus_layout": "bus latitude longitude voltage_kv min_vm_pu max_vm_pu",
+    "branch_layout": "branch kind from_bus to_bus voltage_kv",
+    "courses": "branch latitude longitude",
+    "stations": "station latitude longitude elevation_m",
     "ratings": "time line static_a dynamic_a dynamic_mva limited_by span "
     "air_temperature_c wind_speed_m_s attack_angle_deg irradiance_w_m2 wind_direction_deg lead_h raw_a",
     "emergency_ratings": "time line minutes emergency_a emergency_mva",

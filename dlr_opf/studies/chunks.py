@@ -12,6 +12,7 @@ from dlr_opf.rating.margins import RatingStream
 from dlr_opf.rating.ratings import Ratings
 from dlr_opf.results.schema import typed
 from dlr_opf.results.tables import Chunk
+from dlr_opf.studies.layout import layout_tables
 from dlr_opf.studies.preparation import Prepared
 from dlr_opf.studies.solving import ChunkInputs, ChunkSolver
 from dlr_opf.studies.workers import OnStep, Workers
@@ -69,6 +70,8 @@ class ChunkMaker:
     def _rating_tables(self, number: int, ratings: Ratings | None) -> Chunk:
         rater = self._prepared.rater
         chunk = {"lines": typed("lines", line_columns(rater))} if rater and number == 0 else {}
+        if number == 0:
+            chunk |= layout_tables(self._prepared)
         if ratings:
             chunk["ratings"] = typed("ratings", ratings.columns())
             if short := [typed("emergency_ratings", ratings.emergency_columns(each)) for each in ratings.emergency_a]:
