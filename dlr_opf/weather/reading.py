@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,15 +26,20 @@ _FORMATS = "Give a TMY3 or EPW file, or a CSV or Parquet table with time, air_te
 
 
 def read_stations(
-    sources: Sequence[Source], settings: WeatherSettings, notes: Notes, *, needs_wind: bool = True
+    sources: Sequence[Source],
+    settings: WeatherSettings,
+    notes: Notes,
+    *,
+    needs_wind: bool = True,
+    places: Iterable[tuple[float, float]] = (),
 ) -> list[Station]:
     """One for each place and ensemble member. Where forecasts overlap, a stamp has a record for each lead time."""
-    places, shelf = _listed_places(settings.stations, notes), Shelf()
+    listed, shelf = _listed_places(settings.stations, notes), Shelf()
     pieces: dict[tuple[str, str], list[Station]] = {}
     for source in sources:
         year = _typical_year(source, shelf)
         for station in [year] if year else table_stations(source, settings, notes, shelf, needs_wind=needs_wind):
-            station = _placed(station, places)
+            station = _placed(station, listed)
             pieces.setdefault((station.name, station.member), []).append(station)
     stations = [_joined(parts) for parts in pieces.values()]
     first_at: dict[tuple[float, float], Station] = {}

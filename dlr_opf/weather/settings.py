@@ -16,3 +16,7 @@ class WeatherSettings(Section):
     issued: Moment | None = None
     past_forecasts: TableSources = ()
     past_measurements: TableSources = ()
+
+    @property
+    def is_fetched(self) -> bool:
+        return False

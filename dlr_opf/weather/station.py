@@ -55,6 +55,7 @@ class Station:
     records: Records
     standard_offset: pd.Timedelta | None = None
     member: str = ""
+    wind_height_m: float | None = None  # above ground; None leaves it to weather.wind_height_m
 
     def records_in(self, period: Period) -> tuple[Integers, Floats]:
         """Stamps in ns and values, for at least this period. A missing 29 February repeats the 28th."""
