@@ -48,11 +48,13 @@ def study_stations(study: Study, key: str, places: Iterable[tuple[float, float]]
     return read_stations(weather_sources(study, key), source, notes, needs_wind=needs_wind, places=places)
 
 
-def weather_sha256(members: Iterable[Iterable[Station]]) -> str:
-    """Fetched weather has no file to be known by."""
-    digest = hashlib.sha256()
-    for station in (each for stations in members for each in stations):
-        digest.update(repr((station.name, station.member, station.elevation_m, station.wind_height_m)).encode())
-        for numbers in station.records.rows():
-            digest.update(numbers.tobytes())
-    return digest.hexdigest()
+class FetchedWeather:
+    """It has no file to be known by, so its records stand for it."""
+
+    def __init__(self, members: Iterable[Iterable[Station]]) -> None:
+        digest = hashlib.sha256()
+        for station in (each for stations in members for each in stations):
+            digest.update(repr((station.name, station.member, station.elevation_m, station.wind_height_m)).encode())
+            for numbers in station.records.rows():
+                digest.update(numbers.tobytes())
+        self.sha256 = digest.hexdigest()
