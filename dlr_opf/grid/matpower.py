@@ -22,7 +22,7 @@ from dlr_opf.grid.elements import (
     real_voltage_kv,
 )
 from dlr_opf.grid.matpower_arithmetic import COLUMN_NAMES
-from dlr_opf.grid.matpower_syntax import Case, parse_case
+from dlr_opf.grid.matpower_syntax import Case
 from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 
@@ -43,15 +43,14 @@ _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 Row = dict[str, float]
 
 
-def read_matpower(text: str, name: str) -> Grid:
-    case = parse_case(text, name)
+def read_matpower(case: Case) -> Grid:
     notes = Notes()
     _check_fields(case, notes)
     rows = _bus_rows(case)
     notes.assume_of("bus", (bus for bus, row in rows.items() if row["VMAX"] == 0), "no voltage limits; 0.9 to 1.1 pu.")
     buses = by_id(_bus(bus, row) for bus, row in rows.items())
     return Grid(
-        name=name,
+        name=case.name,
         base_mva=case.tables["baseMVA"].item(),
         buses=buses,
         branches=by_id(_branches(case, rows)),

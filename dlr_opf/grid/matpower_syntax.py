@@ -23,7 +23,9 @@ class Case:
     texts: dict[str, list[str]] = field(default_factory=dict)  # the first column of each cell array
 
     def error(self, table: str, index: int, message: str) -> InputError:
-        return InputError(f"{self.name}, line {self.line_numbers[table][index]} ({table} row {index + 1}): {message}")
+        row, lines = f"{table} row {index + 1}", self.line_numbers.get(table, [])
+        place = f"line {lines[index]} ({row})" if 0 <= index < len(lines) else row
+        return InputError(f"{self.name}, {place}: {message}")
 
 
 def parse_case(text: str, name: str) -> Case:

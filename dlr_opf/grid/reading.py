@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from dlr_opf.grid.elements import Grid
+from dlr_opf.grid.formats import grid_documents
 from dlr_opf.grid.matpower import read_matpower
+from dlr_opf.grid.matpower_binary import parse_mat
+from dlr_opf.grid.matpower_syntax import parse_case
+from dlr_opf.grid.powsybl.opening import open_model
+from dlr_opf.grid.powsybl.reader import read_model
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.files import decode, read_bytes
-
-_FORMATS = "Give a MATPOWER case (.m) or a net written by pandapower.to_json."
 
 
 def is_pandapower_net(source: object) -> bool:
@@ -17,25 +19,26 @@ def is_pandapower_net(source: object) -> bool:
 
 
 def read_grid(source: Any) -> Grid:
-    """Read a MATPOWER case or a pandapower JSON file, plain or gzipped, or take a pandapower net, left unchanged."""
+    """Read a grid file, plain, gzipped or zipped, or take a pandapower net, which is left unchanged.
+
+    The formats are MATPOWER and pandapower JSON; and with the extra `formats`, PSS/E RAW, UCTE-DEF, CGMES and XIIDM.
+    """
     if isinstance(source, Grid):
         return source
     if is_pandapower_net(source):
         return _from_pandapower(source, "pandapower net")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A grid cannot be made from a {type(source).__name__}. Give a file or a pandapower net.")
-    path = Path(source)
-    content = read_bytes(path)
-    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
-        raise InputError(f"{path}: a pickle can run code, so it is never opened. {_FORMATS}")
-    if content.startswith((b"MATLAB", b"PK", b"\x80")):
-        raise InputError(f"{path}: this format is not read. {_FORMATS}")
-    text = decode(content, path)
-    if text.lstrip().startswith("{"):
-        return _from_pandapower(text, str(path))
-    if "baseMVA" not in text and ".m" not in path.suffixes:
-        raise InputError(f"{path}: this is not a grid file. {_FORMATS}")
-    return read_matpower(text, str(path))
+    name = str(Path(source))
+    documents = grid_documents(Path(source))
+    match documents[0].format:
+        case "MATPOWER":
+            return read_matpower(parse_case(documents[0].text, name))
+        case "MAT":
+            return read_matpower(parse_mat(documents[0].content, name))
+        case "pandapower":
+            return _from_pandapower(documents[0].text, name)
+    return read_model(open_model(documents, name))
 
 
 def _from_pandapower(net_or_json: Any, name: str) -> Grid:

@@ -1,0 +1,82 @@
+"""From a grid's files to a pypowsybl network."""
+
+import importlib
+import io
+import logging
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from dlr_opf.grid.formats import Document, Format
+from dlr_opf.grid.powsybl.geography import cgmes_positions, on_the_globe, xiidm_positions
+from dlr_opf.grid.powsybl.markup import cgmes_texts, safe_xml, warn_of_load_models, warn_of_lost_equipment
+from dlr_opf.grid.powsybl.raw import prepared_raw
+from dlr_opf.grid.powsybl.supplement import Supplement
+from dlr_opf.grid.powsybl.ucte import prepared_ucte
+from dlr_opf.inputs.errors import InputError
+
+_QUIET = logging.NullHandler()
+
+
+@dataclass(frozen=True)
+class Model:
+    """In a Grid, an element has its id in `network`, less the spaces around it."""
+
+    name: str
+    format: Format | None
+    network: Any
+    supplement: Supplement
+
+
+def pypowsybl(name: str) -> Any:
+    """The package, which takes seconds to import. `name` is the file that needs it."""
+    # Without a handler, its import prints a warning about an extra of its own.
+    logging.getLogger("powsybl").addHandler(_QUIET)
+    try:
+        return importlib.import_module("pypowsybl")
+    except ImportError:
+        raise InputError(
+            f'{name}: this format needs pypowsybl. Install it with: pip install "dlr-opf[formats]"'
+        ) from None
+
+
+def open_model(documents: list[Document], name: str) -> Model:
+    """`documents` come from `grid_documents`. pypowsybl gets checked copies in memory, never the files themselves."""
+    first, supplement = documents[0], Supplement()
+    notes = supplement.notes
+    if first.format == "PSS/E":
+        texts = {"grid.raw": prepared_raw(first.text, name, supplement)}
+    elif first.format == "UCTE":
+        texts = {"grid.uct": prepared_ucte(first, notes)}
+    elif first.format == "XIIDM":
+        texts = {"grid.xiidm": safe_xml(first)}
+        supplement.positions = xiidm_positions(texts["grid.xiidm"], name)
+    else:
+        texts = cgmes_texts(documents, name, notes)
+        supplement.positions = cgmes_positions(texts.values(), name, notes)
+    supplement.positions = on_the_globe(supplement.positions, notes)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for file, text in texts.items():
+            archive.writestr(file, text.encode(errors="replace"))
+    with explained(name, first.format):
+        network = pypowsybl(name).network.load_from_binary_buffer(packed)
+        if first.format == "CGMES":
+            known = {*network.get_identifiables().index, *network.get_aliases()["alias"]}
+            warn_of_lost_equipment(texts.values(), known, notes)
+    warn_of_load_models(texts.values(), notes)
+    return Model(name, first.format, network, supplement)
+
+
+@contextmanager
+def explained(name: str, format: Format | None) -> Iterator[None]:
+    """Turn pypowsybl's errors into ours."""
+    try:
+        yield
+    except (pypowsybl(name).PyPowsyblError, UnicodeDecodeError) as error:
+        cause = " ".join(re.sub(r"\b[a-z][\w.]*\.\w+(Exception|Error): ", "", str(error)).split())[:300].rstrip(".")
+        cure = "Check that the boundary files are with it." if format == "CGMES" else "Correct it, or save it again."
+        raise InputError(f"{name}: pypowsybl cannot read this as {format} ({cause}). {cure}") from None

@@ -1,0 +1,162 @@
+"""A PSS/E RAW file's records, for what pypowsybl would drop without a word."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from dlr_opf.grid.powsybl.supplement import BusRecord, Supplement
+from dlr_opf.inputs.errors import InputError
+
+_VERSIONS = (32, 33, 35)
+_SECTIONS = (
+    *("system", "bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "area"),
+    *("two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC", "multi-section line", "zone"),
+    *("transfer", "owner", "FACTS", "switched shunt", "GNE", "induction machine", "substation"),
+)
+_FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/]+)\s*+,?|,|(/.*))""")
+_MOST_POSITIONS = 9999
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    line: int  # from 0
+    fields: list[str]
+
+    def text(self, at: int, default: str = "") -> str:
+        return "".join(self.fields[at : at + 1]).strip("'\"").rstrip() or default
+
+    def number(self, at: int, default: float = 0.0) -> float:
+        try:
+            value = float(self.text(at) or default)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f'field {at + 1} is "{self.text(at)[:30]}". Give a number.')
+        return value
+
+    def whole(self, at: int, default: int = 0) -> str:
+        return str(abs(int(self.number(at, default))))
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.name}, line {self.line + 1}: {message}")
+
+
+Sections = dict[str, list[Record]]
+
+
+def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
+    """The text for pypowsybl, with whole loads, and with switching devices as branches."""
+    lines = text.split("\n")
+    header, sections = _split(lines, name)
+    is_35 = header.number(2) >= 35
+    separator = "," if "," in lines[header.line].partition("/")[0] else " "
+    _check_what_is_not_modelled(sections, is_35, supplement)
+    _take_buses(sections, supplement)
+    for shunt in sections["switched shunt"]:
+        label = f"B{shunt.whole(0)}-SwSH{shunt.text(1, '1') if is_35 else 1}"
+        supplement.shunt_mvar[label] = shunt.number(11 if is_35 else 9)
+        if any(shunt.number(at) > _MOST_POSITIONS for at in (range(13, 36, 3) if is_35 else range(10, 26, 2))):
+            raise shunt.error(f"a block has more than {_MOST_POSITIONS} steps. Correct the count.")
+    for load, fields in _whole_loads(sections["load"], supplement):
+        lines[load.line] = separator.join(fields)
+    for device in sections["switching device"]:
+        ratings = [device.text(at, "0") for at in range(4, 16)]
+        fields = [*device.fields[:3], "0", device.text(3, "0.0001"), "0", "' '", *ratings, *"0000"]
+        lines[device.line] = separator.join([*fields, "1" if device.number(16, 1) else "0"])
+        supplement.switches.add(f"L-{device.whole(0)}-{device.whole(1)}-{device.text(2, '1')}")
+    if sections["switching device"]:
+        lines[sections["switching device"][-1].line] += f"\n{lines[sections['end of branch'][0].line]}"
+        lines[sections["end of branch"][0].line] = ""
+    titles = lines[header.line + 1 : header.line + 3]
+    rest = [line for line in lines[header.line + 3 :] if line.strip()]
+    return "\n".join([lines[header.line], *titles, *rest, ""])
+
+
+def _split(lines: list[str], name: str) -> tuple[Record, Sections]:
+    records = (
+        Record(name, at, [match[1] or "" for match in _FIELD.finditer(line.strip()) if not match[2]])
+        for at, line in enumerate(lines)
+        if line.strip() and not line.lstrip().startswith("@!")
+    )
+    header = next(records)
+    if (version := int(header.number(2))) not in _VERSIONS:
+        found = f"version {version}" if version else "a file that states no version"
+        raise header.error(f"PSS/E RAW is read in versions 32, 33 and 35, but this is {found}. Save it as 33 or 35.")
+    if header.number(0) or header.number(1) <= 0:
+        raise header.error("IC must be 0, for a whole case, and SBASE above 0. Save the whole case.")
+    ahead = [each for each in _SECTIONS if version >= 35 or each not in ("system", "switching device")]
+    sections: Sections = defaultdict(list)
+    for record in records:
+        if record.line < header.line + 3 or not record.fields:
+            continue
+        if record.fields[0].upper() == "Q":
+            return header, sections
+        if record.fields == ["0"] and len(ahead) > 1:
+            sections[f"end of {ahead.pop(0)}"].append(record)
+        else:
+            sections[ahead[0]].append(record)
+    if "switched shunt" in ahead:
+        raise InputError(f"{name}: the file ends in its {ahead[0]} data. It may be cut short; copy it anew.")
+    return header, sections
+
+
+def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Supplement) -> None:
+    refused = {
+        "a multi-terminal DC line": [
+            each for each in sections["multi-terminal DC"] if each.fields[0].startswith(("'", '"')) and each.number(4)
+        ],
+        "a series FACTS device": [each for each in sections["FACTS"] if each.number(2) and each.number(3, 1)],
+        "a GNE device": sections["GNE"],
+        "an induction machine": [each for each in sections["induction machine"] if each.number(2, 1)],
+    }
+    for kind, records in refused.items():
+        if records:
+            raise records[0].error(f"{kind} is not modelled. Replace it with an equivalent, or remove it.")
+    corrected, records, at = [], sections["transformer"], 0
+    while at < len(records):
+        first = records[at]
+        at, windings = (at + 5, records[at + 2 : at + 5]) if first.number(2) else (at + 4, records[at + 2 : at + 3])
+        for winding in windings:
+            if winding.number(22 if is_35 else 12) > _MOST_POSITIONS:
+                raise winding.error(f"more than {_MOST_POSITIONS} tap positions. Correct NTP.")
+        if any(winding.number(23 if is_35 else 13) for winding in windings):
+            ends = [first.whole(end) for end in range(3) if first.number(end)]
+            corrected.append("-".join(["T", *ends, first.text(3, "1")]))
+    supplement.notes.warn_of("transformer", corrected, "the impedance correction table is not applied.")
+
+
+def _take_buses(sections: Sections, supplement: Supplement) -> None:
+    for bus in sections["bus"]:
+        range_pu = (bus.number(10) or math.nan, bus.number(9) or math.nan)
+        supplement.buses[bus.whole(0)] = BusRecord(
+            area=bus.whole(4, 1), range_pu=range_pu, in_service=bus.number(3, 1) != 4
+        )
+    # A substation is one record, then its nodes, its switches and its terminals, each closed by a 0.
+    substation, part = None, 0
+    for record in sections["substation"]:
+        if record.fields == ["0"]:
+            part = (part + 1) % 3
+            substation = substation if part else None
+        elif substation is None:
+            substation = record
+        elif part == 0 and (substation.number(2) or substation.number(3)):
+            supplement.positions[record.whole(2)] = ((substation.number(2), substation.number(3)),)
+
+
+def _whole_loads(loads: list[Record], supplement: Supplement) -> list[tuple[Record, list[str]]]:
+    changed, dependent, netted = [], [], []
+    for load in loads:
+        label = f"B{load.whole(0)}-L{load.text(1, '1')}"
+        power, current, admittance = (complex(load.number(at), load.number(at + 1)) for at in (5, 7, 9))
+        made = complex(load.number(14), load.number(15)) if load.number(16) else 0
+        dependent += [label] if current or admittance else []
+        netted += [label] if made else []
+        if current or admittance or made:
+            # YQ alone is negative for an inductive load.
+            mva = power + current + admittance.conjugate() - made
+            changed.append((load, [*load.fields[:5], repr(mva.real), repr(mva.imag), *"0000", *load.fields[11:13]]))
+    supplement.notes.warn_of("load", dependent, "depends on the voltage, but is held at the power that it has at 1 pu.")
+    supplement.notes.assume_of("load", netted, "its distributed generation is subtracted.")
+    return changed

@@ -1,0 +1,24 @@
+"""What a grid file says that pypowsybl does not pass on."""
+
+from dataclasses import dataclass, field
+
+from dlr_opf.grid.elements import Route
+from dlr_opf.inputs.notes import Notes
+
+
+@dataclass(frozen=True, kw_only=True)
+class BusRecord:
+    area: str
+    range_pu: tuple[float, float]
+    in_service: bool
+
+
+@dataclass
+class Supplement:
+    """Each is keyed by the element's id."""
+
+    notes: Notes = field(default_factory=Notes)
+    positions: dict[str, Route] = field(default_factory=dict)  # of lines, substations and buses
+    buses: dict[str, BusRecord] = field(default_factory=dict)
+    shunt_mvar: dict[str, float] = field(default_factory=dict)
+    switches: set[str] = field(default_factory=set)  # that were handed over as lines
