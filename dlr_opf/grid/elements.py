@@ -188,7 +188,7 @@ class Converter:
     bus: str
     min_q_mvar: float
     max_q_mvar: float
-    vm_pu: float
+    vm_pu: float  # NaN where it holds no voltage
 
 
 @dataclass(frozen=True, kw_only=True)

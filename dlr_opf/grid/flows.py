@@ -38,6 +38,7 @@ class Network:
         self.set_points_pu = np.array([unit.vm_pu for unit in grid.generators.values()])
         ends = [getattr(link, side) for side in ("from_end", "to_end") for link in grid.dc_links.values()]
         self.link_buses = self.bus_indices(end.bus for end in ends).reshape(2, -1)  # by end and link
+        self.link_set_points_pu = np.array([end.vm_pu for end in ends]).reshape(2, -1)
         ranges_mvar = [[getattr(end, bound) for end in ends] for bound in ("min_q_mvar", "max_q_mvar")]
         self.link_ranges_pu = np.array(ranges_mvar, dtype=float).reshape(2, 2, -1) / grid.base_mva
         self.mva_per_a = np.array([branch.mva_per_a for branch in branches])

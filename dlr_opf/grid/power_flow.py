@@ -62,7 +62,7 @@ def starting_voltages_pu(network: Network, magnitudes_pu: Floats, injected_pu: F
 def _held_voltages_pu(grid: Grid) -> dict[str, float]:
     ends = [end for link in grid.dc_links.values() for end in (link.from_end, link.to_end)]
     held_pu = {unit.bus: unit.vm_pu for unit in grid.generators.values() if not math.isnan(unit.vm_pu)}
-    return held_pu | {end.bus: end.vm_pu for end in ends}
+    return held_pu | {end.bus: end.vm_pu for end in ends if not math.isnan(end.vm_pu)}
 
 
 def _injections_pu(network: Network) -> Complexes:

@@ -110,5 +110,6 @@ class Schedule:
             needs_range=False,
         )
         vm_pu[network.generator_bus[state.holds_voltage]] = network.set_points_pu[state.holds_voltage]
-        vm_pu[network.link_buses.T.ravel()] = [end.vm_pu for link in links for end in (link.from_end, link.to_end)]
+        holders = state.link_holds_voltage.T
+        vm_pu[network.link_buses.T[holders]] = network.link_set_points_pu.T[holders]
         return replace(state, target_pu=vm_pu.real)

@@ -89,7 +89,8 @@ def state_of(
         generation_pu=generation_pu,
         ranges_pu=ranges_pu,
         holds_voltage=~np.isnan(network.set_points_pu) & is_on & (can_regulate | (not needs_range)),
-        link_holds_voltage=np.less(*network.link_ranges_pu) | (not needs_range),
+        link_holds_voltage=~np.isnan(network.link_set_points_pu)
+        & (np.less(*network.link_ranges_pu) | (not needs_range)),
         slack_weight=capacity_pu,
     )
 

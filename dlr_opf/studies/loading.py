@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dlr_opf.grid.formats import cgmes_paths
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.files import missing_file, read_text
 from dlr_opf.inputs.settings import validated
@@ -18,7 +19,7 @@ STUDY_FILE = "study.toml"
 
 
 def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Load a TOML file, a folder with study.toml, or a bare grid file.
+    """Load a TOML file, a folder with study.toml, or a bare grid file or folder of CGMES files.
 
     `overrides` maps keys such as "horizon.hours" to values; None unsets a key. A relative path among them is looked
     for in the working folder, and then in the study's.
@@ -26,10 +27,11 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load_study takes a path, not a {type(path).__name__}. For data in memory, use Study.")
     path = Path(path).absolute()
-    path = path / STUDY_FILE if path.is_dir() else path
+    if path.is_dir() and ((path / STUDY_FILE).exists() or not cgmes_paths(path)):
+        path = path / STUDY_FILE
     if not path.exists():
         raise missing_file(path)
-    is_toml = ".toml" in path.name.lower()
+    is_toml = ".toml" in path.name.lower() and not path.is_dir()
     sections = _read_toml(path) if is_toml else {"grid": {"file": path}}
     _anchor_file_paths(sections, path)
     for key, value in (overrides or {}).items():

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
+from dlr_opf.grid.formats import grid_paths
 from dlr_opf.grid.reading import read_grid
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Steps
@@ -50,7 +51,8 @@ def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any
 def manifest_of(
     command: str, settings: dict[str, Any], given: list[tuple[str, Any]], steps: Steps, notes: Notes
 ) -> dict[str, Any]:
-    inputs = [{"key": key, "source": _plain(source), "sha256": _digest(source)} for key, source in given]
+    parts = [(key, part) for key, source in given for part in _parts(key, source)]
+    inputs = [{"key": key, "source": _plain(source), "sha256": _digest(source)} for key, source in parts]
     # Where the files lie does not make it another run.
     choices = {
         name: {key: value for key, value in section.items() if _is_a_choice(name, key, value)}
@@ -101,6 +103,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
     return value if value is None or isinstance(value, str | int | float) else f"<{type(value).__name__} in memory>"
+
+
+def _parts(key: str, source: Any) -> list[Any]:
+    """A CGMES model may be several files."""
+    return grid_paths(source) if key == "grid.file" and isinstance(source, Path) else [source]
 
 
 def _digest(source: Any) -> str | None:
