@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from dlr_opf.studies.comparing import compare as compare
     from dlr_opf.studies.loading import load_study as load_study
     from dlr_opf.studies.monitoring import monitor as monitor
+    from dlr_opf.studies.planning.job import plan as plan
     from dlr_opf.studies.presolving import find_critical_spans as find_critical_spans
     from dlr_opf.studies.runs import assess_security as assess_security
     from dlr_opf.studies.runs import rate as rate
     from dlr_opf.studies.runs import run as run
     from dlr_opf.studies.runs import solve_opf as solve_opf
     from dlr_opf.studies.runs import transfer_capacity as transfer_capacity
+    from dlr_opf.studies.statistics import rating_statistics as rating_statistics
     from dlr_opf.studies.study import Study as Study
     from dlr_opf.thermal.catalogue import conductor as conductor
     from dlr_opf.thermal.conductor import Conductor as Conductor
@@ -66,8 +68,10 @@ _HOMES = {
     "load_results": "results.store",
     "load_study": "studies.loading",
     "monitor": "studies.monitoring",
+    "plan": "studies.planning.job",
     "power_flow": "grid.power_flow",
     "rate": "studies.runs",
+    "rating_statistics": "studies.statistics",
     "read_grid": "grid.reading",
     "run": "studies.runs",
     "sag": "thermal.sag",

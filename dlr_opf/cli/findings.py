@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from dlr_opf.cli.text import aligned, number, when
+from dlr_opf.cli.text import aligned, cut_short, number, when
 from dlr_opf.inputs.errors import counted, named
 
 Rows = list[dict[str, Any]]
 
-_MOST_ROWS = 12
 _QUANTITIES = {
     "dynamic_a": "Rating, A",
     "air_temperature_c": "Air, degC",
@@ -37,18 +36,13 @@ def finding_blocks(summary: dict[str, Any]) -> Iterator[list[str]]:
     yield lines
 
 
-def _cut(heading: list[str], rows: list[list[str]], table: str) -> list[str]:
-    more = [f"The {table} table has {len(rows) - _MOST_ROWS} more."] if len(rows) > _MOST_ROWS else []
-    return aligned([heading, *rows[:_MOST_ROWS]], gap="  ") + more
-
-
 def _critical(spans: Rows) -> list[str]:
     if not spans:
         return ["No rated line that has weather reaches critical.loading_percent; 0 takes them all."]
     figures = ("peak_loading_percent", "limiting_percent", "over_rated_percent", "greatest_over_rating_percent")
     rows = [[each["line"], each["span"], *(number(each[key], ".1f") for key in figures)] for each in spans]
     return [
-        *_cut(["Line", "span", "loading %", "limits %", "over-rated %", "by up to %"], rows, "critical_spans"),
+        *cut_short(["Line", "span", "loading %", "limits %", "over-rated %", "by up to %"], rows, "critical_spans"),
         "Over-rated: on held-out steps, if the line is rated on these spans alone.",
         "To rate that way, set grid.critical_spans to these results.",
     ]
@@ -63,7 +57,7 @@ def _monitoring(found: dict[str, Any]) -> Iterator[list[str]]:
             for each in found[key]
         ]
         heading = [title, "worst, UTC", "published A", "now A", "flow A", "degC", "min left"]
-        yield _cut(heading, rows, "monitoring") if rows else [f"{title}: no line."]
+        yield cut_short(heading, rows, "monitoring") if rows else [f"{title}: no line."]
     lines = [f"No newer weather in some steps: {named('line', found['unknown'])}."] if found["unknown"] else []
     if found["published_minutes_over"] is not None:
         lines.append(

@@ -97,6 +97,22 @@ def ntc(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Sch
     execute(lambda workers: run_job(flags.study(study), workers, "ntc"), study, output, scheduler)
 
 
+@command("plan my-study/plan.toml --set plan.sample_days=24")
+def plan(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
+    """Rank expansion candidates, or find the lines to rate first."""
+    from dlr_opf.studies.planning.job import plan_job
+
+    execute(lambda workers: plan_job(flags.study(study), workers), study, output, scheduler)
+
+
+@command("statistics my-study --start 2017-01-01T00:00Z --hours 8759 --set statistics.by=month")
+def statistics(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
+    """Give each line's gain over years, and its seasonal ratings."""
+    from dlr_opf.studies.statistics import statistics_job
+
+    execute(lambda workers: statistics_job(flags.study(study), workers), study, output, scheduler)
+
+
 @command("critical my-study --hours 720 --set critical.spans=2 --out spans")
 def critical(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Find the heavily loaded lines and their critical spans."""

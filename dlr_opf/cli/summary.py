@@ -7,6 +7,7 @@ from typing import Any
 
 from dlr_opf.cli.findings import finding_blocks
 from dlr_opf.cli.outage_findings import outage_blocks
+from dlr_opf.cli.plan_findings import plan_blocks
 from dlr_opf.cli.text import aligned, number, when
 from dlr_opf.inputs.errors import counted, listed
 
@@ -32,18 +33,25 @@ def check_lines(report: Summary) -> Iterator[str]:
 
 def unsolved_lines(summary: Summary) -> Iterator[str]:
     for step in summary["unsolved"][:_MOST_UNSOLVED]:
-        yield f"{when(step['time'])} {step['scenario']}: {step['message']}".strip()
+        option = f"{step['candidate']}, " if "candidate" in step else ""
+        yield f"{when(step['time'])} {option}{step['scenario']}: {step['message']}".strip()
     if (more := len(summary["unsolved"]) - _MOST_UNSOLVED) > 0:
-        yield f"The steps table has {more} more."
+        yield f"The {'candidate_' if summary['plan'] else ''}steps table has {more} more."
 
 
 def summary_lines(summary: Summary) -> Iterator[str]:
     if summary["start"]:
         yield f"{counted(summary['steps'], 'step')} of {summary['step_minutes']} min from {when(summary['start'])}"
     # These commands are about their own findings, not about the day.
-    is_special = summary["command"] in ("critical", "monitor", "security", "ntc")
+    is_special = summary["command"] in ("critical", "monitor", "security", "ntc", "plan", "statistics")
     blocks = [] if is_special else [_by_step(summary), _totals(summary), _most_loaded(summary)]
-    for block in (*blocks, *finding_blocks(summary), *outage_blocks(summary), list(_findings(summary))):
+    for block in (
+        *blocks,
+        *finding_blocks(summary),
+        *outage_blocks(summary),
+        *plan_blocks(summary),
+        list(_findings(summary)),
+    ):
         if block:
             yield from (*block, "")
 
@@ -123,7 +131,7 @@ def _most_loaded(summary: Summary) -> list[str]:
 def _findings(summary: Summary) -> Iterator[str]:
     if summary["unserved_load_mw"]:
         yield f"Not served: {summary['unserved_load_mw']:.4g} MW of the grid file's load, with no path to a generator."
-    if summary["steps_left_out"]:
+    if summary["steps_left_out"] and not summary["plan"]:
         totals = "totals" if summary["is_schedule"] else "OPF totals"
         yield f"Left out of the {totals}: {counted(summary['steps_left_out'], 'step')}, infeasible or failed."
     if ratings := summary["ratings"]:

@@ -118,6 +118,10 @@ class Branch:
         """For a DC power flow, in which a pure resistance would be a short circuit."""
         return self.impedance_pu.imag or self.impedance_pu.real
 
+    def reactance_pu(self, compensation: Any) -> Any:
+        """With this share of it cancelled in series."""
+        return self.impedance_pu.imag * (1 - compensation)
+
     def tapped_winding(self, tap: Any, maths: ModuleType = math) -> tuple[Any, Any]:
         """The winding's ratio and the angle that it adds, in radians. `maths` may be Pyomo, for an unknown tap."""
         if self.tap_angle_deg == 0:

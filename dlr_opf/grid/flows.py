@@ -19,6 +19,7 @@ class Adjustments:
     tap: Mapping[str, float] = field(default_factory=dict)
     shift_deg: Mapping[str, float] = field(default_factory=dict)
     resistance_pu: Mapping[str, float] = field(default_factory=dict)
+    compensation: Mapping[str, float] = field(default_factory=dict)
 
 
 class Network:
@@ -70,6 +71,8 @@ class Network:
         """Each branch's two-port matrix: from-from, from-to, to-from, to-to."""
         impedance = self._impedance.copy()
         impedance.real[self.branch_indices(adjusted.resistance_pu)] = list(adjusted.resistance_pu.values())
+        for line, share in adjusted.compensation.items():
+            impedance.imag[self._branch_index[line]] = self.grid.branches[line].reactance_pu(share)
         from_ratio, to_ratio, shift_rad = self.ratios(adjusted).T
         series, turned = 1 / impedance, from_ratio * np.exp(1j * shift_rad)
         return (

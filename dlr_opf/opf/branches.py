@@ -20,9 +20,8 @@ class Flows(NamedTuple):
     q_to: Any
 
 
-def pi_section_flows_pu(branch: Branch, resistance_pu: Any, u: Any, w: Any, angle_rad: Any) -> Flows:
+def pi_section_flows_pu(branch: Branch, resistance_pu: Any, reactance_pu: Any, u: Any, w: Any, angle_rad: Any) -> Flows:
     """The power into each end. `u`, `w` and the angle are the voltages inside the branch's ideal transformers."""
-    reactance_pu = branch.impedance_pu.imag
     g, b = resistance_pu / (resistance_pu**2 + reactance_pu**2), -reactance_pu / (resistance_pu**2 + reactance_pu**2)
     u2, w2, product = u**2, w**2, u * w
     uw_cos, uw_sin = product * pyo.cos(angle_rad), product * pyo.sin(angle_rad)
@@ -44,9 +43,14 @@ def add_taps(model: Any, problem: Problem) -> None:
     model.parallel_shifts = _tied(model.shift_deg, problem.leaders(problem.shifters))
 
 
+def add_compensators(model: Any, problem: Problem) -> None:
+    """A series compensator cancels a share of its line's reactance (Talpur et al. 2018)."""
+    model.compensation = pyo.Var(list(problem.compensated), bounds=lambda _, line: problem.compensated[line])
+
+
 def add_branch_flows(model: Any, problem: Problem) -> None:
     """Flows are unknowns with an equation each. That solves slower than substituting them, but fails far less."""
-    flows, resistances_pu = {}, dict(model.resistance_pu.items())
+    flows, resistances_pu, cancelled = {}, dict(model.resistance_pu.items()), dict(model.compensation.items())
     for name, branch in problem.grid.branches.items():
         tap = model.tap_ratio[name] if name in problem.taps else branch.tap
         shift_deg = model.shift_deg[name] if name in problem.shifters else branch.shift_deg
@@ -54,6 +58,7 @@ def add_branch_flows(model: Any, problem: Problem) -> None:
         flows[name] = pi_section_flows_pu(
             branch,
             resistances_pu.get(name, branch.impedance_pu.real),
+            branch.reactance_pu(cancelled.get(name, 0)),
             model.vm_pu[branch.from_bus] / from_ratio,
             model.vm_pu[branch.to_bus] / to_ratio,
             angle_difference_rad(model, branch) - shift_rad,

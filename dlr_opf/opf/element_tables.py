@@ -74,6 +74,10 @@ class ElementTables:
                 math.degrees(branch.ratios(tap, shift_deg)[2]),
                 branch.shift_control.position(shift_deg) if branch.shift_control else math.nan,
             )
+        compensation = np.full(len(branches), np.nan)
+        compensation[point.network.branch_indices(point.adjusted.compensation)] = [
+            *point.adjusted.compensation.values()
+        ]
         with np.errstate(divide="ignore", invalid="ignore"):
             loading_percent = np.where(point.limit_mva == 0, 100, 100 * point.enforced_mva / point.limit_mva)
             current_percent = np.where(point.limit_mva == 0, 100, 100 * point.current_mva / point.limit_mva)
@@ -85,6 +89,7 @@ class ElementTables:
             "current_a": point.current_a,
             "current_percent": current_percent,
             **dict(zip(("tap_ratio", "tap_position", "shift_deg", "shift_position"), settings.T, strict=True)),
+            "compensation_percent": 100 * compensation,
             "shadow_price": self._limit_prices(point, outcome),
         }
 

@@ -21,6 +21,7 @@ def ac_model(problem: Problem) -> Any:
     injections.add_reactive_generation(model, problem)
     injections.add_banks(model, problem)
     branches.add_taps(model, problem)
+    branches.add_compensators(model, problem)
     branches.add_branch_flows(model, problem)
     injections.add_active_balance(model, problem)
     injections.add_reactive_balance(model, problem)
@@ -64,7 +65,12 @@ def active_model(problem: Problem) -> Any:
     injections.add_link_losses(model, problem)
     flows = {
         name: branches.pi_section_flows_pu(
-            line, line.impedance_pu.real, 1.0, 1.0, branches.angle_difference_rad(model, line) - line.shift_rad
+            line,
+            line.impedance_pu.real,
+            line.impedance_pu.imag,
+            1.0,
+            1.0,
+            branches.angle_difference_rad(model, line) - line.shift_rad,
         )
         for name, line in problem.grid.branches.items()
     }

@@ -59,6 +59,7 @@ class OperatingPoint:
             tap=dict(zip(self.problem.taps, values(model.tap_ratio).tolist(), strict=True)),
             shift_deg=dict(zip(self.problem.shifters, values(model.shift_deg).tolist(), strict=True)),
             resistance_pu=dict(zip(self.problem.heated, values(model.resistance_pu).tolist(), strict=True)),
+            compensation=dict(zip(self.problem.compensated, values(model.compensation).tolist(), strict=True)),
         )
         from_pu, to_pu = network.branch_powers_pu(self.vm_pu * np.exp(1j * self.va_rad), self.adjusted)
         self.from_mva, self.to_mva = from_pu * base_mva, to_pu * base_mva

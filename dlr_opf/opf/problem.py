@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -33,6 +33,7 @@ class Problem:
     scheduled: tuple[str, ...] = ()
     rated: tuple[str, ...] = ()  # lines whose limit may change by step
     heated: tuple[str, ...] = ()  # lines whose resistance follows their temperature
+    compensated: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # least and most share of a reactance
 
     def __deepcopy__(self, memo: Any) -> Self:
         """Pyomo clones a model with all that hangs on it."""

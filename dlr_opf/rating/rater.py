@@ -17,6 +17,7 @@ from dlr_opf.rating.kernel import FELT, NO_EMERGENCY, Emergency, Least
 from dlr_opf.rating.risk import member_at_risk
 from dlr_opf.rating.settings import DesignWeather
 from dlr_opf.rating.spans import NO_STATION
+from dlr_opf.rating.static_table import StaticTable
 from dlr_opf.weather.doubts import inspect_weather
 from dlr_opf.weather.on_steps import ABOVE_AIR, AIR, SAMPLE_WIDTH, SECONDS, Weather, sun_times
 from dlr_opf.weather.settings import WeatherSettings
@@ -39,7 +40,9 @@ class Rater:
         steps: Steps,
         notes: Notes,
         threads: int | None = None,
+        static_table: StaticTable | None = None,
     ) -> None:
+        self._static_table = static_table
         self.inputs, self.members, self.source, self.steps, self.threads = inputs, members, source, steps, threads
         self.settings, self.stations, self.whole = inputs.settings, members[0], slice(0, len(steps))
         if "seasonal" in (self.settings.kind, self.settings.static) and not steps.is_dated:
@@ -69,7 +72,11 @@ class Rater:
     def static_a(self, part: slice) -> Floats:
         """By step and line: the limits of the static scenario."""
         if self.settings.static == "grid":
-            return np.tile(self.figures["static_a"], (part.stop - part.start, 1))
+            static_a = np.tile(self.figures["static_a"], (part.stop - part.start, 1))
+            listed_a = self._static_table.on(self.steps[part]) if self._static_table else {}
+            for index, line in enumerate(self.lines if listed_a else ()):
+                static_a[:, index] = listed_a.get(line.branch.id, line.static_a)
+            return static_a
         seasonal_a = self._seasonal(part, NO_EMERGENCY).current_a * self.figures["derating"]
         return np.minimum(seasonal_a, self.figures["equipment_limit_a"])
 

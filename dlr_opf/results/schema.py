@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
 _TYPES = {
     "time": pa.timestamp("ns", tz="UTC"),
     **dict.fromkeys(("iterations", "rank", "count", "overloaded", "islanded", "diverged"), pa.int64()),
     **dict.fromkeys(("conductor_is_assumed", "is_secure", "base_is_secure"), pa.bool_()),
+    **dict.fromkeys(("is_congested", "is_overheated", "is_rated"), pa.bool_()),
 }
 _TEXT = {
     *(
@@ -24,6 +26,7 @@ _TEXT = {
         "provider",
         "quantity",
     ),
+    *("candidate", "worst_branch", "border", "season", "months", "period"),
     *("contingency", "verdict", "reason", "direction", "limiting_branch", "limiting_contingency"),
     *("line", "span", "station", "conductor", "bus", "from_bus", "to_bus", "branch", "generator", "shunt", "link"),
 }
@@ -48,7 +51,7 @@ _COLUMNS = {
     "redispatch_up_mw redispatch_down_mw discrete_gap_percent start iterations message",
     "buses": "time scenario bus vm_pu va_deg shadow_price reactive_shadow_price",
     "branches": f"time scenario branch {_FLOWS} limit_mva loading_percent current_a current_percent "
-    "tap_ratio tap_position shift_deg shift_position shadow_price conductor_temperature_c",
+    "tap_ratio tap_position shift_deg shift_position compensation_percent shadow_price conductor_temperature_c",
     "generators": "time scenario generator bus p_mw q_mvar",
     "shunts": "time scenario shunt bus q_mvar nominal_mvar position",
     "dc_links": f"time scenario link {_FLOWS}",
@@ -62,9 +65,26 @@ _COLUMNS = {
     "unsecured": "time scenario contingency reason branch loading_percent",
     "transfers": "time scenario direction ttc_mw ntc_mw limiting_branch limiting_contingency limited_by base_is_secure "
     "base_exchange_mw shift_mw",
+    "candidates": "candidate scenario rank kind active_losses_mwh curtailed_mwh redispatch_mwh renewable_mwh objective "
+    "congested_hours overheated_hours insecure_hours infeasible_hours failed_hours compared_hours worst_branch "
+    "investment yearly_cost yearly_saving payback_years active_losses_error_mwh curtailed_error_mwh "
+    "redispatch_error_mwh congested_error_hours yearly_saving_error",
+    "candidate_steps": "time scenario candidate status objective active_losses_mw curtailed_mw renewable_mw "
+    "redispatch_up_mw redispatch_down_mw is_congested is_overheated is_secure message",
+    "candidate_branches": "time scenario candidate branch p_from_mw limit_mva loading_percent shadow_price "
+    "compensation_percent excess_mva span",
+    "bottlenecks": "rank branch is_rated limit_cost cost_per_mva congested_hours infeasible_hours candidate "
+    "gain_percent",
+    "sensor_spans": "rank line span latitude longitude limit_cost share_percent congested_hours infeasible_hours",
+    "hosting": "bus scenario capacity_mw too_large_mw curtailed_percent delivered_mwh capacity_error_mw",
+    "line_statistics": "line border hours static_a mean_a least_a mean_gain_percent below_static_percent "
+    "fallback_percent mean_spare_mva least_spare_mva",
+    "duration_curves": "line exceeded_percent dynamic_a spare_mva",
+    "seasonal_ratings": "line border season months period static_a static_mva latitude longitude hours "
+    "held_out_hours exceeded_percent greatest_excess_percent",
 }
 # The columns that name a row's element. Where a table has several, the first of these counts.
-ELEMENT_COLUMNS = ("line", "branch", "generator", "shunt", "link", "bus", "element", "contingency")
+ELEMENT_COLUMNS = ("line", "branch", "generator", "shunt", "link", "bus", "element", "contingency", "candidate")
 
 SCHEMAS = {
     table: pa.schema((name, pa.string() if name in _TEXT else _TYPES.get(name, pa.float64())) for name in names.split())
@@ -76,6 +96,14 @@ def typed(table: str, columns: Mapping[str, Any]) -> pa.Table:
     """NaN is stored as null, which other readers of Parquet show as empty."""
     schema = SCHEMAS[table]
     return pa.table([_array(columns[field.name], field.type) for field in schema], schema=schema)
+
+
+def of_frame(table: str, rows: pd.DataFrame) -> pa.Table:
+    """Columns that the frame lacks are empty."""
+    given = {name: rows[name] for name in SCHEMAS[table].names if name in rows and rows[name].notna().any()}
+    return typed(
+        table, {field.name: given.get(field.name, pa.nulls(len(rows), field.type)) for field in SCHEMAS[table]}
+    )
 
 
 def _array(values: Any, kind: pa.DataType) -> pa.Array:

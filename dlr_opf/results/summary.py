@@ -7,10 +7,11 @@ import pandas as pd
 
 from dlr_opf.results.findings import Batches, Read, rating_findings, stacked
 from dlr_opf.results.outage_findings import outage_findings
+from dlr_opf.results.plan_findings import plan_findings, unsolved_with_candidates
 
 CONGESTED_PERCENT = 99.9
 _OVER_PERCENT = 100.1
-_OVER_K = 0.1
+OVER_K = 0.1
 _MOST_BRANCHES = 5
 _MOST_LISTED_STEPS = 24
 _ENERGIES = {
@@ -50,7 +51,9 @@ def summarise(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[st
             "objective": manifest["settings"]["opf"]["objective"] if scenarios else None,
             "scenarios": scenarios,
             "steps_left_out": unsolved["time"].nunique(dropna=False),
-            "unsolved": unsolved[["time", "scenario", "status", "message"]].to_dict("records"),
+            "unsolved": unsolved_with_candidates(batches)
+            if manifest["command"] == "plan"
+            else unsolved[["time", "scenario", "status", "message"]].to_dict("records"),
             "remarks": steps.loc[
                 (steps["status"] == "optimal") & (steps["message"] != ""), ["time", "scenario", "message"]
             ].to_dict("records"),
@@ -60,6 +63,7 @@ def summarise(manifest: dict[str, Any], read: Read, batches: Batches) -> dict[st
             "unserved_load_mw": manifest.get("unserved_load_mw", 0),
             **rating_findings(manifest, read, batches),
             **outage_findings(manifest, read, batches),
+            **plan_findings(manifest, read),
             "assumptions": manifest["assumptions"],
             "warnings": manifest["warnings"],
         }
@@ -89,7 +93,7 @@ class _Loading:
         figures = {"congested_hours": is_full * self._step_h, "greatest_loading_percent": rows["loading_percent"]}
         return (
             rows[is_full].groupby(["time", "scenario"], dropna=False, as_index=False).size(),
-            _worst_of_each_step(rows[rows["over_k"] > _OVER_K], "over_k"),
+            _worst_of_each_step(rows[rows["over_k"] > OVER_K], "over_k"),
             _worst_of_each_step(rows[rows["current_percent"] > _OVER_PERCENT], "current_percent"),
             _by_branch(rows[["branch", "scenario"]].assign(**figures).dropna()).reset_index(),
         )

@@ -21,6 +21,7 @@ _HELD = (
     "qg_pu",
     "tap_ratio",
     "shift_deg",
+    "compensation",
     "bank_pu",
     "link_p_pu",
     "link_q_pu",

@@ -1,6 +1,6 @@
 """A study's steps in fixed chunks: each gets its ratings here, and is solved wherever the workers are."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Set
 from itertools import repeat
 
 import numpy as np
@@ -12,6 +12,7 @@ from dlr_opf.rating.margins import RatingStream
 from dlr_opf.rating.ratings import Ratings
 from dlr_opf.results.schema import typed
 from dlr_opf.results.tables import Chunk
+from dlr_opf.results.writing import Sink
 from dlr_opf.studies.layout import layout_tables
 from dlr_opf.studies.preparation import Prepared
 from dlr_opf.studies.solving import ChunkInputs, ChunkSolver
@@ -23,10 +24,12 @@ _SMALL_JOB, _OUTAGE_EFFORT = 40_000, 5
 
 
 class ChunkMaker:
-    """With no scenarios, the chunks have ratings alone."""
+    """With no scenarios, the chunks have ratings alone. If `dynamic` names lines, the rest keep their static limits."""
 
-    def __init__(self, prepared: Prepared, scenarios: tuple[str, ...] = ()) -> None:
-        self._prepared, self._scenarios = prepared, scenarios
+    def __init__(
+        self, prepared: Prepared, scenarios: tuple[str, ...] = (), dynamic: Collection[str] | None = None
+    ) -> None:
+        self._prepared, self._scenarios, self._dynamic = prepared, scenarios, dynamic
         self._stream = prepared.ratings if isinstance(prepared.ratings, RatingStream) else None
         self._size = self._stream.steps_at_a_time if self._stream and not scenarios else SOLVED_STEPS_PER_CHUNK
         self._parts = prepared.steps.slices(self._size)
@@ -34,13 +37,23 @@ class ChunkMaker:
     def __len__(self) -> int:
         return len(self._parts)
 
-    def chunks(self, done: set[int], workers: Workers, on_step: OnStep) -> Iterator[tuple[int, Chunk]]:
-        """Those that are not done, in any order. All are rated, as a rating may depend on the one before it."""
+    @property
+    def expected_steps(self) -> int:
+        return len(self._prepared.steps)
+
+    def fill(self, sink: Sink, workers: Workers, on_step: OnStep) -> None:
+        for number, chunk in self.chunks(sink.done, workers, on_step):
+            sink.add(number, chunk)
+
+    def chunks(
+        self, done: Set[int], workers: Workers, on_step: OnStep, skipped: Set[int] = frozenset()
+    ) -> Iterator[tuple[int, Chunk]]:
+        """Those not done or skipped, in any order. All are rated, as a rating may depend on the one before it."""
         prepared = self._prepared
-        left = [number for number in range(len(self)) if number not in done]
-        on_step(len(prepared.steps) - sum(len(prepared.steps[self._parts[number]]) for number in left))
+        left = set(range(len(self))) - done - skipped
+        on_step(sum(len(prepared.steps[part]) for number, part in enumerate(self._parts) if number in done))
         each_ratings = prepared.ratings_by(self._size) if prepared.ratings else repeat(None, len(self))
-        rated = ((number, ratings) for number, ratings in enumerate(each_ratings) if number not in done)
+        rated = ((number, ratings) for number, ratings in enumerate(each_ratings) if number in left)
         if not self._scenarios:
             for number, ratings in rated:
                 yield number, self._rating_tables(number, ratings)
@@ -58,6 +71,11 @@ class ChunkMaker:
         for number, solved in workers.spread(self._solver(), tasks(), len(left), is_small=is_small, on_step=on_step):
             yield number, waiting.pop(number) | solved
 
+    def opening_tables(self) -> Chunk:
+        """Those that describe the grid."""
+        rater = self._prepared.rater
+        return ({"lines": typed("lines", line_columns(rater))} if rater else {}) | layout_tables(self._prepared)
+
     def closing_tables(self) -> Chunk:
         """Those that count over the whole horizon."""
         rater = self._prepared.rater
@@ -68,10 +86,7 @@ class ChunkMaker:
         )
 
     def _rating_tables(self, number: int, ratings: Ratings | None) -> Chunk:
-        rater = self._prepared.rater
-        chunk = {"lines": typed("lines", line_columns(rater))} if rater and number == 0 else {}
-        if number == 0:
-            chunk |= layout_tables(self._prepared)
+        chunk = self.opening_tables() if number == 0 else {}
         if ratings:
             chunk["ratings"] = typed("ratings", ratings.columns())
             if short := [typed("emergency_ratings", ratings.emergency_columns(each)) for each in ratings.emergency_a]:
@@ -101,17 +116,15 @@ class ChunkMaker:
 
     def _limits_mva(self, part: slice, dynamic: Ratings | None) -> Floats:
         """By step and rated line."""
-        rater, problem = self._prepared.rater, self._prepared.problem
+        problem = self._prepared.problem
         assert problem
         limits_mva = np.tile(problem.grid_conditions.limit_mva, (part.stop - part.start, 1))
-        given = []
-        if rater and rater.settings.static == "seasonal":
-            given.append(([line.branch for line in rater.lines], rater.static_a(part)))
+        currents_a = self._prepared.changing_static_a(part)
         if dynamic:
             minutes = problem.settings.emergency_minutes
-            given.append((list(dynamic.lines), dynamic.emergency_a[minutes] if minutes else dynamic.dynamic_a))
-        for lines, currents_a in given:
-            limits_mva[:, places((line.id for line in lines), problem.rated)] = currents_a * [
-                n.mva_per_a for n in lines
-            ]
+            rated_a = dynamic.emergency_a[minutes] if minutes else dynamic.dynamic_a
+            rated = zip((line.id for line in dynamic.lines), rated_a.T, strict=True)
+            currents_a |= {line: each for line, each in rated if self._dynamic is None or line in self._dynamic}
+        for at, (line, current_a) in zip(places(currents_a, problem.rated), currents_a.items(), strict=True):
+            limits_mva[:, at] = current_a * problem.grid.branches[line].mva_per_a
         return limits_mva

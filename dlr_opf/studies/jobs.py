@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -14,13 +14,24 @@ from dlr_opf.inputs.tables import Source
 from dlr_opf.results.store import load_results
 from dlr_opf.results.tables import Chunk, Results
 from dlr_opf.results.writing import FolderSink, MemorySink, Sink, claimed
-from dlr_opf.studies.chunks import ChunkMaker
 from dlr_opf.studies.loading import load_study
-from dlr_opf.studies.study import Sections, Study
+from dlr_opf.studies.study import Study, amended
 from dlr_opf.studies.workers import OnStep, Workers
 
 Place: TypeAlias = str | os.PathLike[str]
 GivenRatings: TypeAlias = Results | pd.DataFrame | Place
+
+
+class Work(Protocol):
+    @property
+    def expected_steps(self) -> int: ...
+
+    def __len__(self) -> int:
+        """The number of the closing chunk, which is above all others."""
+
+    def fill(self, sink: Sink, workers: Workers, on_step: OnStep) -> None: ...
+
+    def closing_tables(self) -> Chunk: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,7 @@ class Job:
 
     manifest: dict[str, Any]
     notes: Notes
-    steps: ChunkMaker | None
+    steps: Work | None
     closing: Callable[[Results], Chunk] = lambda _: {}
 
     def execute(
@@ -53,8 +64,8 @@ class Job:
             return sink.finish() if sink.is_complete else self._fill(sink, workers, on_step)
 
     def _fill(self, sink: Sink, workers: Workers, on_step: OnStep) -> Results:
-        for number, chunk in self.steps.chunks(sink.done, workers, on_step) if self.steps else ():
-            sink.add(number, chunk)
+        if self.steps:
+            self.steps.fill(sink, workers, on_step)
         if (last := len(self.steps or ())) not in sink.done:
             closing = (self.steps.closing_tables() if self.steps else {}) | self.closing(sink.so_far())
             if closing:
@@ -77,9 +88,7 @@ def for_python(
 
 def as_study(study: Study | Place, workers: int | None = None) -> Study:
     study = study if isinstance(study, Study) else load_study(study)
-    if workers is None:
-        return study
-    return Study(**{name: getattr(study, name) for name in Sections.model_fields} | {"compute": {"workers": workers}})
+    return study if workers is None else amended(study, compute={"workers": workers})
 
 
 def opened(ratings: GivenRatings) -> Results | Source:

@@ -17,22 +17,27 @@ from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Steps
 from dlr_opf.rating.settings import Season
 from dlr_opf.results.store import FORMAT, FORMAT_VERSION
-from dlr_opf.studies.equipment import critical_table
-from dlr_opf.studies.preparation import Prepared, weather_sources
+from dlr_opf.studies.preparation import Prepared
+from dlr_opf.studies.reading import weather_sources
+from dlr_opf.studies.stored_inputs import given_table
 from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study, sources
 from dlr_opf.studies.worker import code_sha256
 
 _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pandas", "pyarrow", "pyomo")
+_COMMANDS_OF = {"ntc": ("ntc",), "plan": ("plan",), "statistics": ("statistics",)}
 # These count only away from their defaults, so that results from before them keep their fingerprint.
 _LATER_KEYS = {
     "opf.secure",
+    "profiles.build_out_factor",
+    "profiles.load_growth_factor",
 }
 
 
 def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any) -> dict[str, Any]:
     """`others` are the inputs that the command names beside the study."""
     # What a run does not use is no part of it, so adding [security] to a study does not outdate its ratings.
-    unused = {"compute", *(() if prepared.outages else ("security",)), *(() if command == "ntc" else ("ntc",))}
+    unused = {"compute", *(name for name, commands in _COMMANDS_OF.items() if command not in commands)}
+    unused |= set() if prepared.outages else {"security"}
     given = []
     for key, value in (*sources(study), *others.items()):
         if key.partition(".")[0] in unused:
@@ -40,7 +45,7 @@ def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any
         if isinstance(value, tuple):
             given += [(key, source) for source in weather_sources(study, key.removeprefix("weather."))]
         elif value is not None:
-            given.append((key, critical_table(value) if key == "grid.critical_spans" else value))
+            given.append((key, given_table(key, value)))
     settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields if name not in unused}
     manifest = manifest_of(command, settings, given, prepared.steps, prepared.notes)
     if prepared.outages:

@@ -34,6 +34,7 @@ def opf_settings(study: Study, analysis: Analysis, notes: Notes) -> OpfSettings:
         notes.assume(
             "The operating point is a power flow of the schedule, with no OPF: renewables give all that is available, "
             "and other units with no profile, voltage set points, taps and banks are as in the grid file."
+            + (" Series compensators are bypassed." if study.grid.compensators is not None else "")
         )
         return OpfSettings(taps="fixed", shunts="fixed", limit="current", minimum_output=settings.minimum_output)
     if settings.limit != "current" and (settings.secure or analysis == "ntc"):

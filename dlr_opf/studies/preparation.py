@@ -1,14 +1,14 @@
-"""Read and check all that a study names. Bad input stops here, before anything is solved."""
+"""From a study's inputs to what is rated and solved. Bad input stops here, before anything is solved."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.topology import energised, unserved_loads
+from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.steps import Period, Steps
+from dlr_opf.inputs.steps import Steps
 from dlr_opf.inputs.tables import Source
 from dlr_opf.opf.problem import Problem
 from dlr_opf.opf.vetting import vet
@@ -17,18 +17,16 @@ from dlr_opf.rating.past_errors import margins_from_the_past
 from dlr_opf.rating.rater import Rater
 from dlr_opf.rating.ratings import Ratings, recut
 from dlr_opf.rating.risk import LeadMargins
-from dlr_opf.rating.saved import LineSeries, read_saved_ratings, saved_on
+from dlr_opf.rating.saved import LineSeries, saved_on
+from dlr_opf.rating.static_table import StaticTable
+from dlr_opf.renewables.availability import available_p_mw
 from dlr_opf.security.setting_up import Outages
-from dlr_opf.studies.equipment import read_equipment, why_no_line_is_rated
-from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
-from dlr_opf.studies.loading import matching_files
+from dlr_opf.studies.equipment import why_no_line_is_rated
 from dlr_opf.studies.outages import Analysis, is_scheduled, opf_settings, study_outages
-from dlr_opf.studies.profiles import StepProfiles, read_profiles
+from dlr_opf.studies.profiles import StepProfiles
+from dlr_opf.studies.reading import Inputs, read_inputs, study_stations
 from dlr_opf.studies.study import Study
-from dlr_opf.weather.forecasts import members
-from dlr_opf.weather.on_steps import covered_period
-from dlr_opf.weather.reading import read_stations
-from dlr_opf.weather.station import LEAD_NAME, Station
+from dlr_opf.weather.station import LEAD_NAME
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +38,7 @@ class Prepared:
     notes: Notes
     unserved_load_mw: float
     rater: Rater | None
+    static_table: StaticTable | None
     ratings: RatingStream | Ratings | None  # worked out as they are needed, or saved ones
     saved: LineSeries | None
     problem: Problem | None = None
@@ -49,50 +48,37 @@ class Prepared:
     def ratings_by(self, steps: int) -> Iterator[Ratings]:
         return recut([self.ratings] if isinstance(self.ratings, Ratings) else self.ratings or (), steps)
 
-
-def weather_sources(study: Study, key: str = "files") -> list[Source]:
-    given = getattr(study.weather, key)
-    files = dict.fromkeys(file for each in given if isinstance(each, Path) for file in matching_files(each))
-    # A wildcard may catch the station table too.
-    files.pop(study.weather.stations if isinstance(study.weather.stations, Path) else Path(), None)
-    return [*files, *(each for each in given if not isinstance(each, Path))]
+    def changing_static_a(self, part: slice) -> dict[str, Floats]:
+        """By line and step, the static ratings that take the place of the grid's."""
+        if self.rater and self.rater.settings.static == "seasonal":
+            return dict(zip((line.branch.id for line in self.rater.lines), self.rater.static_a(part).T, strict=True))
+        listed_a = self.static_table.on(self.steps[part]) if self.static_table else {}
+        return {line: static_a for line, static_a in listed_a.items() if line in self.grid.branches}
 
 
 def prepare(
     study: Study, *, to_rate: bool, to_solve: bool, saved_ratings: Source | None = None, analysis: Analysis = None
 ) -> Prepared:
-    """To rate beside saved ratings is to monitor them: the horizon then shrinks to what they and the weather cover."""
-    notes = Notes()
-    is_monitoring = to_rate and saved_ratings is not None
-    equipment = read_equipment(study, notes)
-    whole, minutes, settings = equipment.grid, study.horizon.step_minutes, study.rating
-    weathers = members(_stations(study, "files", notes))
-    stations = weathers[0]
-    sets_the_horizon = not is_monitoring and (study.horizon.start is None or study.horizon.hours is None)
-    profiles = read_profiles(study.profiles, whole, notes) if to_solve or sets_the_horizon else {}
-    series = None if saved_ratings is None else read_saved_ratings(saved_ratings, whole, notes)
+    """To rate beside saved ratings is to monitor them."""
+    notes, is_monitoring = Notes(), to_rate and saved_ratings is not None
+    inputs = read_inputs(study, notes, to_solve=to_solve, saved_ratings=saved_ratings, is_monitoring=is_monitoring)
+    return prepared_from(inputs, notes, to_rate=to_rate, to_solve=to_solve, analysis=analysis)
 
-    covered = {profile.name: profile.period(minutes) for profile in profiles.values()}
-    binding: dict[str, Period] = dict(covered) if to_solve else {}
-    if series:
-        binding[series.table.name] = series.period(minutes)
-    if stations and (period := covered_period(stations, minutes)):
-        binding[f"The weather in {stations[0].source}" + (" and the rest" if len(stations) > 1 else "")] = period
-    offset = next((station.standard_offset for station in stations if station.standard_offset is not None), None)
-    steps = steps_of(study.horizon, covered | binding, offset, notes)
-    steps = steps_within(steps, binding) if is_monitoring else steps
-    refuse_steps_outside(steps, binding)
 
+def prepared_from(
+    inputs: Inputs, notes: Notes, *, to_rate: bool, to_solve: bool, analysis: Analysis = None
+) -> Prepared:
+    study, equipment, steps, profiles = inputs.study, inputs.equipment, inputs.steps, inputs.profiles
+    whole, settings, is_monitoring = equipment.grid, study.rating, to_rate and inputs.saved is not None
     dispatched = {
         unit for key in ("available_p_mw", "scheduled_p_mw") if key in profiles for unit in profiles[key].values
     }
-    grid = energised(whole, notes, switched_on=dispatched)
-    can_rate = bool(stations) or not settings.follows_weather
-    rater = None
-    ratings: RatingStream | Ratings | None = None
+    grid = energised(whole, notes, switched_on=dispatched | {farm.generator for farm in inputs.farms})
+    can_rate = bool(inputs.weathers[0]) or not settings.follows_weather
+    rater, ratings = None, None
     if can_rate or settings.static == "seasonal":
-        inputs = equipment.line_inputs(study, grid, notes)
-        rater = Rater(inputs, weathers, study.weather, steps, notes, study.compute.workers)
+        lines = equipment.line_inputs(study, grid, notes)
+        rater = Rater(lines, inputs.weathers, study.weather, steps, notes, study.compute.workers, inputs.static_table)
         if not rater.lines:
             notes.warn(f"No line gets a dynamic rating. {why_no_line_is_rated(rater.inputs)}")
     if rater and can_rate and to_rate:
@@ -102,37 +88,28 @@ def prepare(
             ratings.survey()
     if settings.static == "seasonal":
         notes.assume("The static scenario has the seasonal ratings in place of the grid's, on the rated lines.")
-    if series and not is_monitoring:
-        seasonal_a = dict(zip(_seasonal_lines(rater), rater.static_a(rater.whole).T, strict=False)) if rater else {}
-        ratings = saved_on(series, steps, grid, equipment.lines, seasonal_a, notes)
     prepared = Prepared(
         grid=grid,
         steps=steps,
         notes=notes,
         unserved_load_mw=sum(load.p_mw for load in unserved_loads(whole, grid)),
         rater=rater,
+        static_table=inputs.static_table,
         ratings=ratings,
-        saved=series,
+        saved=inputs.saved,
     )
+    if inputs.saved and not is_monitoring:
+        static_a = prepared.changing_static_a(slice(0, len(steps)))
+        prepared = replace(prepared, ratings=saved_on(inputs.saved, steps, grid, equipment.lines, static_a, notes))
     if not to_solve:
         return prepared
-    prepared = _with_problem(prepared, study, StepProfiles(profiles, steps, grid, notes), analysis)
+    prepared = _with_problem(prepared, inputs, analysis)
     if not (analysis or study.opf.secure):
         return prepared
     assert prepared.problem
     return replace(
         prepared, outages=study_outages(study, analysis, whole, prepared.problem, rater if to_rate else None, notes)
     )
-
-
-def _seasonal_lines(rater: Rater | None) -> list[str]:
-    return [line.branch.id for line in rater.lines] if rater and rater.settings.static == "seasonal" else []
-
-
-def _stations(study: Study, key: str, notes: Notes) -> list[Station]:
-    # One issue time for the weather says nothing of earlier forecasts.
-    source = study.weather if key == "files" else study.weather.model_copy(update={"issued": None})
-    return read_stations(weather_sources(study, key), source, notes, needs_wind=study.rating.kind == "dynamic")
 
 
 def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool) -> dict[str, LeadMargins] | None:
@@ -154,11 +131,21 @@ def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool)
             "rating.risk_percent needs one of two things: ensemble members, in a column `member` of the weather; or "
             "both weather.past_forecasts and weather.past_measurements."
         )
-    past = (_stations(study, key, notes) for key in ("past_forecasts", "past_measurements"))
+    past = (study_stations(study, key, notes) for key in ("past_forecasts", "past_measurements"))
     return margins_from_the_past(rater, *past, notes=notes)
 
 
-def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles, analysis: Analysis) -> Prepared:
+def _step_profiles(prepared: Prepared, inputs: Inputs) -> StepProfiles:
+    study, notes, stations = inputs.study, prepared.notes, inputs.weathers[0]
+    farms = [farm for farm in inputs.farms if farm.generator in prepared.grid.generators]
+    if farms and len(inputs.weathers) > 1:
+        notes.assume("Wind and solar farms follow the first member of the ensemble.")
+    farms_mw = available_p_mw(farms, inputs.curves, stations, study.weather, study.rating.albedo, inputs.steps, notes)
+    return StepProfiles(inputs.profiles, farms_mw, study.profiles, inputs.steps, prepared.grid, notes)
+
+
+def _with_problem(prepared: Prepared, inputs: Inputs, analysis: Analysis) -> Prepared:
+    study, profiles = inputs.study, _step_profiles(prepared, inputs)
     rater, ratings, settings = prepared.rater, prepared.ratings, opf_settings(study, analysis, prepared.notes)
     heated: tuple[str, ...] = ()
     if settings.resistance == "temperature":
@@ -173,15 +160,16 @@ def _with_problem(prepared: Prepared, study: Study, profiles: StepProfiles, anal
                 "Add it to rating.emergency_minutes, and use run."
             )
         prepared.notes.warn(f"The dynamic scenario has emergency ratings, which hold for {minutes:g} minutes only.")
+    changing = (*prepared.changing_static_a(slice(0, 1)), *(line.id for line in (ratings.lines if ratings else ())))
+    compensated = {line: shares for line, shares in inputs.compensators.items() if line in prepared.grid.branches}
     problem = Problem(
         grid=prepared.grid,
         settings=settings,
         renewable=tuple(profiles.available_p_mw),
         scheduled=tuple(profiles.scheduled_p_mw),
-        rated=tuple(
-            dict.fromkeys((*_seasonal_lines(rater), *(line.id for line in (ratings.lines if ratings else ()))))
-        ),
+        rated=tuple(dict.fromkeys(changing)),
         heated=heated,
+        compensated={} if is_scheduled(study, analysis) else compensated,
     )
     vet(problem, Notes() if is_scheduled(study, analysis) else prepared.notes)
     return replace(prepared, problem=problem, profiles=profiles)

@@ -56,9 +56,17 @@ def read_profiles(settings: ProfileSettings, grid: Grid, notes: Notes) -> dict[s
 
 
 class StepProfiles:
-    """The profiles on a study's steps, for the elements that are live."""
+    """The profiles on a study's steps, for the elements that are live. `farms_mw` comes from the weather."""
 
-    def __init__(self, profiles: dict[str, Profile], steps: Steps, grid: Grid, notes: Notes) -> None:
+    def __init__(
+        self,
+        profiles: dict[str, Profile],
+        farms_mw: pd.DataFrame,
+        settings: ProfileSettings,
+        steps: Steps,
+        grid: Grid,
+        notes: Notes,
+    ) -> None:
         nothing = pd.DataFrame(index=range(len(steps)))
         given = {key: profiles[key].on(steps) if key in profiles else nothing for key in PROFILE_KEYS}
 
@@ -88,6 +96,22 @@ class StepProfiles:
             ),
             "more is available than the grid file's maximum, and all of it is used. Check that the profile is in MW.",
         )
+        self._factor = self._factor * settings.load_growth_factor
+        self.available_p_mw = pd.concat([self.available_p_mw * settings.build_out_factor, farms_mw], axis=1)
+        if settings.load_growth_factor != 1:
+            notes.assume(f"Each load is {settings.load_growth_factor:g} times its own. Schedules do not grow with it.")
+        if settings.build_out_factor != 1 and self.available_p_mw.empty:
+            notes.warn("profiles.build_out_factor has no effect, because no generator is renewable.")
+        elif settings.build_out_factor != 1:
+            notes.assume(
+                f"Each renewable has {settings.build_out_factor:g} times its output, and its own reactive limits."
+            )
+
+    def surplus_mw(self) -> Floats:
+        """By step, what the renewables have beyond the load."""
+        steady_mw = sum(load.p_mw for load in self._grid.loads.values() if load.id not in self._load_p_mw)
+        load_mw = (steady_mw + self._load_p_mw.sum(axis=1)) * self._factor
+        return (self.available_p_mw.sum(axis=1) - load_mw).to_numpy(dtype=float)
 
     def conditions(self, steps: slice, limits_mva: Floats) -> list[Conditions]:
         """One for each of these steps. `limits_mva` is by step and rated line."""

@@ -1,7 +1,7 @@
 """A study: the sections of its file, checked. No data is read until it is run."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, field_validator
 
@@ -11,13 +11,25 @@ from dlr_opf.inputs.settings import Moment, Section, TableSource, ZoneName, as_s
 from dlr_opf.opf.settings import OpfSettings
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.security.settings import NtcSettings, SecuritySettings
+from dlr_opf.studies.planning.settings import PlanSettings
 from dlr_opf.weather.settings import WeatherSettings
 
 PROFILE_KEYS = ("load_p_mw", "load_q_mvar", "load_factor", "available_p_mw", "scheduled_p_mw")
 SOURCE_KEYS = {
-    "grid": ("file", "buses", "lines", "spans", "conductors", "taps", "shunts", "critical_spans"),
+    "grid": (
+        "file",
+        "buses",
+        "lines",
+        "spans",
+        "conductors",
+        "taps",
+        "shunts",
+        "compensators",
+        "static_ratings",
+        "critical_spans",
+    ),
     "weather": ("files", "stations", "past_forecasts", "past_measurements"),
-    "profiles": PROFILE_KEYS,
+    "profiles": (*PROFILE_KEYS, "renewables", "power_curves"),
     "security": ("contingencies", "monitored"),
 }
 
@@ -34,6 +46,8 @@ class GridSettings(Section):
     conductors: TableSource | None = None
     taps: TableSource | None = None
     shunts: TableSource | None = None
+    compensators: TableSource | None = None
+    static_ratings: TableSource | None = None
     critical_spans: TableSource | None = None
 
 
@@ -44,6 +58,10 @@ class ProfileSettings(Section):
     load_factor: TableSource | None = None
     available_p_mw: TableSource | None = None
     scheduled_p_mw: TableSource | None = None
+    renewables: TableSource | None = None
+    power_curves: TableSource | None = None
+    load_growth_factor: float = Field(1, gt=0, le=100)
+    build_out_factor: float = Field(1, ge=0, le=100)
 
 
 class HorizonSettings(Section):
@@ -55,6 +73,12 @@ class HorizonSettings(Section):
 class CriticalSettings(Section):
     spans: int = Field(1, ge=1)
     loading_percent: float = Field(90, ge=0, le=100)
+
+
+class StatisticsSettings(Section):
+    risk_percent: float = Field(2, gt=0, le=50)
+    by: Literal["season", "month"] = "season"
+    spare_capacity: bool = False
 
 
 class ComputeSettings(Section):
@@ -71,6 +95,8 @@ class Sections(Section):
     security: SecuritySettings = SecuritySettings()
     ntc: NtcSettings = NtcSettings()
     critical: CriticalSettings = CriticalSettings()
+    plan: PlanSettings = PlanSettings()
+    statistics: StatisticsSettings = StatisticsSettings()
     compute: ComputeSettings = ComputeSettings()
 
     @field_validator("grid", "weather", mode="before")
@@ -101,10 +127,16 @@ class Study:
     security = property(lambda self: self._sections.security)
     ntc = property(lambda self: self._sections.ntc)
     critical = property(lambda self: self._sections.critical)
+    plan = property(lambda self: self._sections.plan)
+    statistics = property(lambda self: self._sections.statistics)
     compute = property(lambda self: self._sections.compute)
 
     def __repr__(self) -> str:
         return f"<Study with {', '.join(key for key, _ in sources(self))}>"
+
+
+def amended(study: Study, **sections: Any) -> Study:
+    return Study(**{name: getattr(study, name) for name in Sections.model_fields} | sections)
 
 
 def sources(study: Study) -> Iterator[tuple[str, Any]]:

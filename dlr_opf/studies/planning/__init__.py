@@ -1,0 +1,1 @@
+"""Expansion studies: candidates, bottlenecks and hosting capacity."""

@@ -1,0 +1,166 @@
+"""The options side by side: their totals on the same steps, what they save, and their rank."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.inputs.arrays import Flags, Floats
+from dlr_opf.inputs.errors import listed
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.results.tables import Results
+from dlr_opf.studies.planning.bottlenecks import LimitCosts
+from dlr_opf.studies.planning.passes import Baseline
+from dlr_opf.studies.planning.sampling import CONFIDENCE_PERCENT
+from dlr_opf.studies.planning.settings import NONE, PlanSettings
+
+HOURS_PER_YEAR = 8760
+_PRICES = ("curtailment_price_per_mwh", "redispatch_price_per_mwh", "loss_price_per_mwh")
+_TODAY = (NONE, "static")
+
+
+class Option(NamedTuple):
+    """A candidate's own costs, and the lines that its dynamic scenario rates at the plan's price for each."""
+
+    kind: str
+    investment: float | None
+    yearly_cost: float
+    lines_to_pay_for: int
+
+
+def note_the_basis(baseline: Baseline, notes: Notes) -> None:
+    study, steps, sample = baseline.inputs.study, baseline.prepared.steps, baseline.sample
+    plan, hours = study.plan, len(steps) * steps.minutes / 60
+    if sample.strata:
+        notes.warn(
+            f"This is a screening on {plan.sample_days} of {sample.day_of_step[-1] + 1} days. Each error is a "
+            f"{CONFIDENCE_PERCENT} % interval, and cannot show what happens only on days that were not drawn."
+        )
+    if not _is_priced(plan) and study.opf.objective != "cost":
+        notes.assume("[plan] has no prices, so the options are ranked by the energies, weighted as in the OPF.")
+        return
+    if not _is_priced(plan):
+        notes.assume("[plan] has no prices, so a saving is the fall in the cost of generation.")
+    elif free := [f"plan.{key}" for key in _PRICES if getattr(plan, key) is None]:
+        notes.assume(f"These are not set, and count as 0: {listed(free)}.")
+    notes.assume("Savings are against the grid as it stands under static ratings. Payback is not discounted.")
+    if plan.rating_investment_per_line is None and "dynamic" in baseline.scenarios:
+        notes.assume("plan.rating_investment_per_line is not set, so an option that needs it has no payback.")
+    if abs(hours / HOURS_PER_YEAR - max(1, round(hours / HOURS_PER_YEAR))) > 0.02 * max(1, hours / HOURS_PER_YEAR):
+        notes.warn(f"Yearly savings are scaled from {hours:g} h, which is not whole years, and may be far off.")
+
+
+def candidate_rows(
+    results: Results, baseline: Baseline, options: Mapping[str, Option], costs: LimitCosts, notes: Notes
+) -> pd.DataFrame:
+    """The `candidates` table, best first, with each option's `gain` before its own costs."""
+    stored = results.table("candidate_steps", elements=list(options)).groupby(["candidate", "scenario"], sort=False)
+    steps = {key: baseline.by_step(rows) for key, rows in stored}
+    is_solved = {key: (rows["status"] == "optimal").to_numpy() for key, rows in steps.items()}
+    # One option that solves little must not shrink the comparison for all.
+    least = max(1, is_solved[_TODAY].sum() / 2)
+    compared = [key for key in steps if is_solved[key].sum() >= least]
+    is_common = np.all([is_solved[key] for key in compared] or [is_solved[_TODAY]], axis=0)
+    notes.warn_of(
+        "option",
+        (", ".join(key) for key in steps if key not in compared),
+        "solves too few steps to be compared with the rest, so it has no energies and no saving.",
+    )
+    rows = []
+    for (name, scenario), own in steps.items():
+        worst = costs.branches(name, scenario)["branch"]
+        row = {
+            "candidate": name,
+            "scenario": scenario,
+            "kind": options[name].kind,
+            "worst_branch": next(iter(worst), None),
+        }
+        row |= _unsolved(own, baseline)
+        if (name, scenario) in compared and is_common.any():
+            row |= _totals(own, is_common, baseline)
+            row |= _worth(own, steps[_TODAY], is_common, baseline) if _TODAY in compared else {}
+        rows.append(row | _costs(options[name], scenario, baseline.inputs.study.plan))
+    return _ranked(pd.DataFrame(rows), baseline.inputs.study.plan)
+
+
+def _is_priced(plan: PlanSettings) -> bool:
+    return any(getattr(plan, key) is not None for key in (*_PRICES, "infeasible_price_per_h"))
+
+
+def _unsolved(steps: pd.DataFrame, baseline: Baseline) -> dict[str, float]:
+    total = baseline.sample.total
+    return {f"{status}_hours": total((steps["status"] == status).to_numpy()) for status in ("infeasible", "failed")}
+
+
+def _hourly(steps: pd.DataFrame, is_common: Flags) -> dict[str, Floats]:
+    figures = {
+        "active_losses_mwh": steps["active_losses_mw"],
+        "curtailed_mwh": steps["curtailed_mw"],
+        "redispatch_mwh": steps["redispatch_up_mw"] + steps["redispatch_down_mw"],
+        "renewable_mwh": steps["renewable_mw"],
+        "objective": steps["objective"],
+        "congested_hours": steps["is_congested"],
+        "overheated_hours": steps["is_overheated"],
+        "insecure_hours": 1 - steps["is_secure"].astype(float),
+        "compared_hours": pd.Series(1.0, steps.index),
+    }
+    return {name: np.where(is_common, values.astype(float), 0) for name, values in figures.items()}
+
+
+def _totals(steps: pd.DataFrame, is_common: Flags, baseline: Baseline) -> dict[str, float]:
+    hourly, sample = _hourly(steps, is_common), baseline.sample
+    errors = {
+        "_error_".join(name.rsplit("_", 1)): sample.error(values) for name, values in hourly.items() if "_" in name
+    }
+    return {name: sample.total(values) for name, values in hourly.items()} | errors
+
+
+def _worth(steps: pd.DataFrame, today: pd.DataFrame, is_common: Flags, baseline: Baseline) -> dict[str, float]:
+    """Renewable energy that is delivered counts, so that a new wind farm is not charged for its own curtailment."""
+    study, sample = baseline.inputs.study, baseline.sample
+    before, after, plan = _hourly(today, is_common), _hourly(steps, is_common), study.plan
+    fall = {name: before[name] - after[name] for name in after}
+    weights = [getattr(plan, key) or 0 for key in _PRICES]
+    if not _is_priced(plan):
+        weights = [study.opf.curtailment_weight, study.opf.redispatch_weight, 1]
+    gain = np.dot(weights, [-fall["renewable_mwh"], fall["redispatch_mwh"], fall["active_losses_mwh"]])
+    cured = (today["status"] == "infeasible").to_numpy(dtype=float) - (steps["status"] == "infeasible").to_numpy()
+    gain += (plan.infeasible_price_per_h or 0) * cured
+    if not _is_priced(plan):
+        if study.opf.objective != "cost":
+            return {"merit": sample.total(gain)}
+        gain = fall["objective"]
+    years = len(gain) * sample.steps.minutes / 60 / HOURS_PER_YEAR
+    return {"yearly_saving": sample.total(gain) / years, "yearly_saving_error": sample.error(gain) / years}
+
+
+def _costs(option: Option, scenario: str, plan: PlanSettings) -> dict[str, Any]:
+    if scenario == "static" and option.kind == "dynamic-rating":
+        return {"investment": 0, "yearly_cost": 0}
+    investment, lines = option.investment, option.lines_to_pay_for if scenario == "dynamic" else 0
+    per_line = plan.rating_investment_per_line if lines else 0
+    return {
+        "investment": math.nan if investment is None or per_line is None else investment + lines * per_line,
+        "yearly_cost": option.yearly_cost + lines * plan.rating_yearly_cost_per_line,
+    }
+
+
+def _ranked(rows: pd.DataFrame, plan: PlanSettings) -> pd.DataFrame:
+    """Fewest infeasible hours first, unless they have a price. Then the shortest payback, then the greatest gain."""
+    gross = rows.reindex(columns=["yearly_saving", "merit"]).astype(float)
+    rows["gain"] = gross["yearly_saving"].fillna(gross["merit"])
+    rows["yearly_saving"] = gross["yearly_saving"] - rows["yearly_cost"]
+    is_today = (rows["scenario"] == "static") & rows["kind"].isin([NONE, "dynamic-rating"])
+    rows["payback_years"] = (rows["investment"] / rows["yearly_saving"]).where((rows["yearly_saving"] > 0) & ~is_today)
+    order = pd.DataFrame(
+        {
+            "repeats_today": is_today & (rows["candidate"] != NONE),
+            "infeasible": rows["infeasible_hours"] * (plan.infeasible_price_per_h is None),
+            "payback": rows["payback_years"],
+            "loss": -rows["yearly_saving"].fillna(gross["merit"]),
+        }
+    )
+    order = order.sort_values(list(order), kind="stable")
+    return rows.loc[order.index].assign(rank=np.where(order["repeats_today"], np.nan, np.arange(1, len(rows) + 1)))

@@ -1,0 +1,80 @@
+"""Totals over the horizon, from all of its days or from a stratified sample of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.steps import Steps
+from dlr_opf.studies.chunks import SOLVED_STEPS_PER_CHUNK
+
+CONFIDENCE_PERCENT = 95
+_DAYS_PER_STRATUM = 2
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`strata` has each stratum's number of days, and those drawn from it. With none, every day is solved."""
+
+    steps: Steps
+    strata: tuple[tuple[int, Integers], ...] = ()
+
+    @cached_property
+    def day_of_step(self) -> Integers:
+        """A day is the fewest whole chunks that last 24 hours."""
+        chunks = math.ceil(1440 / (SOLVED_STEPS_PER_CHUNK * self.steps.minutes))
+        return np.arange(len(self.steps)) // (chunks * SOLVED_STEPS_PER_CHUNK)
+
+    @cached_property
+    def hours(self) -> Floats:
+        """By step, the hours that it stands for: 0 if it is not solved."""
+        days = np.full(self.day_of_step[-1] + 1, 0.0 if self.strata else 1.0)
+        for size, drawn in self.strata:
+            days[drawn] = size / len(drawn)
+        return days[self.day_of_step] * self.steps.minutes / 60
+
+    @property
+    def skipped_chunks(self) -> set[int]:
+        return set(np.flatnonzero(self.hours[::SOLVED_STEPS_PER_CHUNK] == 0).tolist())
+
+    def total(self, per_hour: Floats) -> float:
+        return float(self.hours @ per_hour)
+
+    def error(self, per_hour: Floats) -> float:
+        """Half the width of the total's confidence interval, with Satterthwaite's degrees of freedom."""
+        if not self.strata:
+            return math.nan
+        from scipy.special import stdtrit
+
+        daily = np.bincount(self.day_of_step, per_hour) * self.steps.minutes / 60
+        partly = [(size, drawn) for size, drawn in self.strata if size > len(drawn)]
+        variances = np.array([size * (size / len(drawn) - 1) * daily[drawn].var(ddof=1) for size, drawn in partly])
+        if not variances.any():
+            return 0.0
+        freedom = 1 / sum(
+            (each / variances.sum()) ** 2 / (len(s[1]) - 1) for each, s in zip(variances, partly, strict=True)
+        )
+        return float(stdtrit(freedom, 0.5 + CONFIDENCE_PERCENT / 200) * math.sqrt(variances.sum()))
+
+
+def sample_of(steps: Steps, surplus_mw: Floats, days: int | None, seed: int) -> Sample:
+    """Days are sorted by the renewables' surplus over the load. Strata are small at its extremes, where limits bind."""
+    whole = Sample(steps)
+    if days is None or days > whole.day_of_step[-1]:
+        return whole
+    deviation_mw = surplus_mw - np.median(surplus_mw)
+    stress = np.bincount(whole.day_of_step, deviation_mw**3)
+    order = np.argsort(stress, kind="stable")
+    counts = np.full(days // _DAYS_PER_STRATUM, _DAYS_PER_STRATUM)
+    counts[-1] += days - counts.sum()
+    # The rule of Dalenius and Hodges: equal shares of the root of the density. With no spread, equal numbers of days.
+    widths = np.sqrt(np.gradient(stress[order]))
+    shares = np.cumsum(widths if widths.any() else np.ones(len(order)))
+    ends = np.searchsorted(shares, shares[-1] * np.cumsum(counts) / days, side="right")
+    # Each stratum must hold the days that are drawn from it.
+    spare = np.maximum.accumulate((ends - np.cumsum(counts)).clip(0, len(order) - days))
+    groups, random = np.split(order, (np.cumsum(counts) + spare)[:-1]), np.random.default_rng(seed)
+    strata = ((len(group), random.choice(group, n, replace=False)) for group, n in zip(groups, counts, strict=True))
+    return Sample(steps, tuple(strata))

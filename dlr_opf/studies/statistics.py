@@ -1,0 +1,132 @@
+"""Ratings over years: each line's gain and duration curve, and static ratings by season at a chosen risk."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.rating import statistics
+from dlr_opf.rating.lines import RatedLine
+from dlr_opf.rating.static_table import PERIODS, is_day
+from dlr_opf.results.by_line import line_records
+from dlr_opf.results.schema import of_frame
+from dlr_opf.results.tables import Chunk, Results
+from dlr_opf.studies.chunks import ChunkMaker
+from dlr_opf.studies.jobs import Job, Place, as_study, for_python
+from dlr_opf.studies.manifest import study_manifest
+from dlr_opf.studies.preparation import Prepared, prepare
+from dlr_opf.studies.runs import engage, require_weather
+from dlr_opf.studies.study import Study
+from dlr_opf.studies.workers import Workers
+
+_QUARTERS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_ENOUGH_YEARS = 5
+
+
+def rating_statistics(
+    study: Study | Place,
+    out: Place | None = None,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Give `line_statistics`, `duration_curves` and `seasonal_ratings`. The arguments are those of `run`."""
+    return for_python(partial(statistics_job, as_study(study, workers)), out, overwrite=overwrite, scheduler=scheduler)
+
+
+def statistics_job(study: Study, workers: Workers) -> Job:
+    require_weather(study)
+    if not study.rating.follows_weather:
+        raise InputError("Statistics need ratings that follow the weather. Unset rating.kind.")
+    if to_solve := study.statistics.spare_capacity:
+        engage(workers, study)
+    prepared = prepare(study, to_rate=True, to_solve=to_solve)
+    years = len(prepared.steps) * prepared.steps.minutes / 60 / 8760
+    prepared.notes.assume(
+        f"A seasonal rating is meant to be too high in {study.statistics.risk_percent:g} % of its hours. Months are in "
+        "UTC, and a step is day if the sun is up in any of it. Fallbacks are left out."
+    )
+    if years < _ENOUGH_YEARS:
+        prepared.notes.warn(
+            f"The horizon has {years:.2g} years. That says little of how much one year differs from another."
+        )
+    chunks = ChunkMaker(prepared, ("static",) if to_solve else ())
+    closing = partial(line_statistics, prepared=prepared, seasonal=study)
+    return Job(study_manifest("statistics", study, prepared), prepared.notes, chunks, closing)
+
+
+def line_statistics(results: Results, prepared: Prepared, seasonal: Study | None = None) -> Chunk:
+    """With `seasonal`, the seasonal ratings that it asks for too."""
+    assert prepared.rater
+    lines, steps = prepared.rater.lines, prepared.steps
+    figures, curves, seasons = [], [], list[dict[str, Any]]()
+    for line, record in zip(lines, line_records(results, [n.branch.id for n in lines], steps.starts), strict=True):
+        named = {"line": line.branch.id, "border": _border(line, prepared)}
+        spare_mva = (record.dynamic_a - record.current_a) * line.branch.mva_per_a
+        figures.append(
+            named | statistics.gain_figures(record.dynamic_a, record.static_a, spare_mva, steps.minutes / 60)
+        )
+        curve = zip(
+            statistics.EXCEEDED_PERCENTS, *map(statistics.duration_curve, (record.dynamic_a, spare_mva)), strict=True
+        )
+        curves += [(line.branch.id, *point) for point in curve]
+        seasons += (
+            [named | row for row in _seasonal_rows(line, record.dynamic_a, seasonal, prepared)] if seasonal else []
+        )
+    tables = {
+        "line_statistics": pd.DataFrame(figures),
+        "duration_curves": pd.DataFrame(curves, columns=["line", "exceeded_percent", "dynamic_a", "spare_mva"]),
+    }
+    if seasonal:
+        tables["seasonal_ratings"] = pd.DataFrame(seasons)
+        prepared.notes.warn_of(
+            "line",
+            dict.fromkeys(row["line"] for row in seasons if np.isnan(row["static_a"])),
+            "a season has too few hours of weather for that risk, so its rating is empty. Give a longer horizon.",
+        )
+    return {name: of_frame(name, rows) for name, rows in tables.items()}
+
+
+def _border(line: RatedLine, prepared: Prepared) -> str | None:
+    """The areas that a tie-line joins."""
+    areas = {prepared.grid.buses[bus].area for bus in (line.branch.from_bus, line.branch.to_bus)}
+    return " to ".join(sorted(areas)) if len(areas - {""}) == 2 else None
+
+
+def _seasons(study: Study) -> dict[tuple[int, ...], str]:
+    if study.statistics.by == "month":
+        return {(month,): _MONTHS[month - 1] for month in range(1, 13)}
+    named = {season.months: season.name for season in study.rating.seasons} or dict.fromkeys(_QUARTERS, "")
+    return {
+        months: name or f"{_MONTHS[months[0] - 1]} to {_MONTHS[months[-1] - 1]}"
+        for months, name in named.items()
+        if months
+    }
+
+
+def _seasonal_rows(line: RatedLine, dynamic_a: Any, study: Study, prepared: Prepared) -> list[dict[str, Any]]:
+    steps, span, seasons = prepared.steps, line.spans[len(line.spans) // 2].span, _seasons(study)
+    by_day = is_day(steps, np.array([span.latitude]), np.array([span.longitude]))[:, 0]
+    groups = {
+        (months, period): steps.starts.month.isin(months) & (by_day == (period == "day"))
+        for months in seasons
+        for period in PERIODS[::-1]
+    }
+    groups = {key: is_in for key, is_in in groups.items() if is_in.any()}
+    risk_percent, is_learnt = study.statistics.risk_percent, statistics.learning_steps(steps)
+    return [
+        figures
+        | {"season": seasons[months], "months": " ".join(map(str, months)), "period": period}
+        | {
+            "latitude": span.latitude,
+            "longitude": span.longitude,
+            "static_mva": figures["static_a"] * line.branch.mva_per_a,
+        }
+        for (months, period), figures in statistics.seasonal_figures(
+            dynamic_a, groups, is_learnt, risk_percent, steps.minutes / 60
+        )
+    ]
