@@ -17,6 +17,7 @@ from dlr_opf.thermal.conductor import wire
 from dlr_opf.thermal.records import IEC61597, PRESIC, Exposure, Limit, Method, Wire, folded_angle_deg, wire_of
 from dlr_opf.weather.on_steps import ABOVE_AIR, AIR, BEAM, DIFFUSE, DIRECTION, GLOBAL, SECONDS, SPEED, sun_in
 from dlr_opf.weather.settings import WeatherSettings
+from dlr_opf.weather.station import Station
 
 _SUN_CLIMB_PER_S = 7.3e-5  # the fastest that the sine of its altitude changes
 
@@ -64,15 +65,20 @@ class Site(NamedTuple):
 
 
 def span_arrays(
-    lines: Sequence[RatedLine], used_stations: Sequence[int], settings: RatingSettings, source: WeatherSettings
+    lines: Sequence[RatedLine],
+    stations: Sequence[Station],
+    used_stations: Sequence[int],
+    settings: RatingSettings,
+    source: WeatherSettings,
 ) -> SpanArrays:
     def floats(values: Any, *shape: int) -> Floats:
         return np.array(list(values), dtype=float).reshape(len(rated), *shape)
 
     def place(each: RatedSpan) -> Place:
         s = each.span
+        own_m = None if s.station == NO_STATION else stations[s.station].wind_height_m
         factor = s.shelter * wind_factor(
-            source.wind_height_m, measured, s.height_m, Terrain(s.roughness_m, s.displacement_m)
+            own_m or source.wind_height_m, measured, s.height_m, Terrain(s.roughness_m, s.displacement_m)
         )
         altitude_m = s.elevation_m + s.height_m
         return Place(s.latitude, s.longitude, s.azimuth_deg, s.inclination_deg, altitude_m, factor, each.air_offset_k)

@@ -49,7 +49,7 @@ class Rater:
             raise InputError("Seasonal ratings need a date. Set horizon.start.")
         self.lines = rated_lines(inputs, self.stations, notes)
         used = sorted({each.span.station for line in self.lines for each in line.spans} - {NO_STATION})
-        self.spans = span_arrays(self.lines, used, self.settings, source)
+        self.spans = span_arrays(self.lines, self.stations, used, self.settings, source)
         needed = [[stations[at] for at in used] for stations in members]
         most_samples = [inspect_weather(stations, steps, notes) for stations in needed]
         self.has_fast_weather = most_samples[0] > 1

@@ -78,8 +78,10 @@ def warn_of_idle_keys(settings: RatingSettings, notes: Notes) -> None:
 def _note_wind(rater: Rater, notes: Notes) -> None:
     settings, wind_factors = rater.settings, of_places(rater.spans, "wind_factor")
     if not np.allclose(wind_factors, [each.span.shelter for line in rater.lines for each in line.spans]):
+        heights_m = {each.wind_height_m or rater.source.wind_height_m for each in rater.stations}
+        heights = " or ".join(f"{height_m:g}" for height_m in sorted(heights_m or {rater.source.wind_height_m}))
         notes.assume(
-            f"Wind is moved from {rater.source.wind_height_m:g} m to each span's height and terrain by the log law, "
+            f"Wind is moved from {heights} m to each span's height and terrain by the log law, "
             "which can overstate it on calm nights."
         )
     firsts = rater.spans.first

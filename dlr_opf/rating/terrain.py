@@ -21,8 +21,8 @@ class Terrain(NamedTuple):
 def wind_factor(measured_at_m: float, station: Terrain, height_m: float, span: Terrain) -> float:
     if station.profile(measured_at_m) == 0:
         raise InputError(
-            f"weather.wind_height_m is {measured_at_m:g}, which is not above weather.displacement_m plus "
-            "weather.roughness_m. Correct one of them."
+            f"weather.wind_height_m, or the height that the file gives, is {measured_at_m:g}, which is not above "
+            "weather.displacement_m plus weather.roughness_m. Correct one of them."
         )
     aloft = station.profile(_BLENDING_HEIGHT_M) / span.profile(_BLENDING_HEIGHT_M)
     return aloft * span.profile(height_m) / station.profile(measured_at_m)

@@ -39,7 +39,7 @@ def available_p_mw(
         samples = np.moveaxis(station_samples(station, steps[part]), -1, 0)
         if isinstance(plant, Turbine):
             terrain = Terrain(source.roughness_m, source.displacement_m)
-            factor = wind_factor(source.wind_height_m, terrain, plant.hub_height_m, terrain)
+            factor = wind_factor(station.wind_height_m or source.wind_height_m, terrain, plant.hub_height_m, terrain)
             shares = plant.share(samples[SPEED] * factor, curves)
         else:
             shares = plant.share(samples, station.latitude, station.longitude, albedo)

@@ -18,9 +18,9 @@ from dlr_opf.inputs.steps import Steps
 from dlr_opf.rating.settings import Season
 from dlr_opf.results.store import FORMAT, FORMAT_VERSION
 from dlr_opf.studies.preparation import Prepared
-from dlr_opf.studies.reading import weather_sources
 from dlr_opf.studies.stored_inputs import given_table
 from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study, sources
+from dlr_opf.studies.weather_inputs import FetchedWeather, weather_sources
 from dlr_opf.studies.worker import code_sha256
 
 _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pandas", "pyarrow", "pyomo")
@@ -30,7 +30,12 @@ _LATER_KEYS = {
     "opf.secure",
     "profiles.build_out_factor",
     "profiles.load_growth_factor",
+    "weather.provider",
+    "weather.provider_model",
+    "weather.provider_spacing_km",
 }
+# Fetched weather counts by its content, however it came.
+_IDLE_KEYS = {"weather.provider_url", "weather.provider_timeout_s", "weather.cache_minutes"}
 
 
 def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any) -> dict[str, Any]:
@@ -46,6 +51,8 @@ def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any
             given += [(key, source) for source in weather_sources(study, key.removeprefix("weather."))]
         elif value is not None:
             given.append((key, given_table(key, value)))
+    if study.weather.is_fetched and prepared.rater:
+        given.append(("weather.provider", FetchedWeather(prepared.rater.members)))
     settings = {name: _plain(getattr(study, name)) for name in Sections.model_fields if name not in unused}
     manifest = manifest_of(command, settings, given, prepared.steps, prepared.notes)
     if prepared.outages:
@@ -84,7 +91,7 @@ def manifest_of(
 def _is_a_choice(section: str, key: str, value: Any) -> bool:
     if f"{section}.{key}" in _LATER_KEYS:
         return bool(value != _plain(Sections.model_fields[section].annotation.model_fields[key].default))  # type: ignore[union-attr]
-    return key not in SOURCE_KEYS.get(section, ())
+    return key not in SOURCE_KEYS.get(section, ()) and f"{section}.{key}" not in _IDLE_KEYS
 
 
 def horizon_of(steps: Steps) -> dict[str, Any]:
@@ -116,6 +123,8 @@ def _parts(key: str, source: Any) -> list[Any]:
 
 
 def _digest(source: Any) -> str | None:
+    if isinstance(source, FetchedWeather):
+        return source.sha256
     if isinstance(source, Path):
         if not source.is_file():  # `rate` need not read the profiles
             return None

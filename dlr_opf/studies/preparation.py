@@ -24,8 +24,9 @@ from dlr_opf.security.setting_up import Outages
 from dlr_opf.studies.equipment import why_no_line_is_rated
 from dlr_opf.studies.outages import Analysis, is_scheduled, opf_settings, study_outages
 from dlr_opf.studies.profiles import StepProfiles
-from dlr_opf.studies.reading import Inputs, read_inputs, study_stations
+from dlr_opf.studies.reading import Inputs, read_inputs
 from dlr_opf.studies.study import Study
+from dlr_opf.studies.weather_inputs import study_stations, wanted_places
 from dlr_opf.weather.station import LEAD_NAME
 
 
@@ -131,7 +132,8 @@ def _margins(study: Study, rater: Rater, notes: Notes, *, may_be_measured: bool)
             "rating.risk_percent needs one of two things: ensemble members, in a column `member` of the weather; or "
             "both weather.past_forecasts and weather.past_measurements."
         )
-    past = (study_stations(study, key, notes) for key in ("past_forecasts", "past_measurements"))
+    places = list(wanted_places(rater.inputs.grid, rater.inputs.spans))
+    past = (study_stations(study, key, places, notes) for key in ("past_forecasts", "past_measurements"))
     return margins_from_the_past(rater, *past, notes=notes)
 
 

@@ -1,10 +1,12 @@
 """Read all that a study names, and settle its steps."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import chain
 
 from dlr_opf.grid.compensators import read_compensators
+from dlr_opf.grid.elements import Grid
 from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.steps import Period, Steps
@@ -15,13 +17,12 @@ from dlr_opf.renewables.farms import Farm, read_farms
 from dlr_opf.renewables.wind import Curves, read_curves
 from dlr_opf.studies.equipment import Equipment, read_equipment
 from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
-from dlr_opf.studies.loading import matching_files
 from dlr_opf.studies.profiles import Profile, read_profiles
 from dlr_opf.studies.stored_inputs import given_table
 from dlr_opf.studies.study import Study
+from dlr_opf.studies.weather_inputs import study_stations, wanted_places
 from dlr_opf.weather.forecasts import members
 from dlr_opf.weather.on_steps import covered_period
-from dlr_opf.weather.reading import read_stations
 from dlr_opf.weather.station import Station
 
 
@@ -42,14 +43,25 @@ class Inputs:
 
 
 def read_inputs(
-    study: Study, notes: Notes, *, to_solve: bool, saved_ratings: Source | None = None, is_monitoring: bool = False
+    study: Study,
+    notes: Notes,
+    *,
+    to_solve: bool,
+    saved_ratings: Source | None = None,
+    is_monitoring: bool = False,
+    more_places: Callable[[Grid], Iterable[tuple[float, float]]] = lambda _: (),
 ) -> Inputs:
-    """In monitoring, the horizon shrinks to what the saved ratings and the weather cover."""
+    """In monitoring, the horizon shrinks to what the saved ratings and the weather cover.
+
+    `more_places` are where weather is needed beyond the grid's own lines and buses.
+    """
     equipment = read_equipment(study, notes)
     grid, minutes = equipment.grid, study.horizon.step_minutes
     curves = read_curves(study.profiles.power_curves, notes) if to_solve else {}
     farms = read_farms(study.profiles.renewables, grid, curves, notes) if to_solve else []
-    weathers = members(study_stations(study, "files", notes))
+    farm_places = ((farm.latitude, farm.longitude) for farm in farms if not math.isnan(farm.latitude))
+    places = chain(wanted_places(grid, equipment.spans), farm_places, more_places(grid))
+    weathers = members(study_stations(study, "files", places, notes))
     stations = weathers[0]
     sets_the_horizon = not is_monitoring and (study.horizon.start is None or study.horizon.hours is None)
     profiles = read_profiles(study.profiles, grid, notes) if to_solve or sets_the_horizon else {}
@@ -82,20 +94,6 @@ def read_inputs(
         saved=saved,
         steps=steps,
     )
-
-
-def weather_sources(study: Study, key: str = "files") -> list[Source]:
-    given = getattr(study.weather, key)
-    files = dict.fromkeys(file for each in given if isinstance(each, Path) for file in matching_files(each))
-    # A wildcard may catch the station table too.
-    files.pop(study.weather.stations if isinstance(study.weather.stations, Path) else Path(), None)
-    return [*files, *(each for each in given if not isinstance(each, Path))]
-
-
-def study_stations(study: Study, key: str, notes: Notes) -> list[Station]:
-    # One issue time for the weather says nothing of earlier forecasts.
-    source = study.weather if key == "files" else study.weather.model_copy(update={"issued": None})
-    return read_stations(weather_sources(study, key), source, notes, needs_wind=study.rating.kind == "dynamic")
 
 
 def _static_table(study: Study, equipment: Equipment, notes: Notes) -> StaticTable | None:

@@ -109,5 +109,5 @@ def engage(workers: Workers, study: Study) -> None:
 
 
 def require_weather(study: Study) -> None:
-    if not study.weather.files:
+    if not (study.weather.files or study.weather.is_fetched):
         raise InputError("There is no weather to rate the lines in. Set weather.files, or pass --weather.")

@@ -21,6 +21,7 @@ from dlr_opf.studies.planning.hosting import MOST_TRIALS, Hosting
 from dlr_opf.studies.planning.passes import Baseline, Passes, rated_lines
 from dlr_opf.studies.planning.sampling import sample_of
 from dlr_opf.studies.planning.settings import NONE, DynamicRating
+from dlr_opf.studies.planning.stringing import new_line_places
 from dlr_opf.studies.preparation import prepared_from
 from dlr_opf.studies.reading import read_inputs
 from dlr_opf.studies.runs import engage
@@ -60,7 +61,7 @@ class Planner:
 
     def __init__(self, study: Study) -> None:
         self._settings, self._notes = settings, notes = study.plan, Notes()
-        inputs = read_inputs(study, notes, to_solve=True)
+        inputs = read_inputs(study, notes, to_solve=True, more_places=partial(new_line_places, settings.candidates))
         prepared = prepared_from(inputs, notes, to_rate=True, to_solve=True)
         assert prepared.profiles
         sample = sample_of(inputs.steps, prepared.profiles.surplus_mw(), settings.sample_days, settings.seed)

@@ -1,21 +1,34 @@
 """Candidates that string a conductor: a new line, or a new conductor or limit for an old one."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from dlr_opf.grid.elements import Branch
+from dlr_opf.grid.elements import Branch, Grid
 from dlr_opf.grid.geodesy import distance_km
 from dlr_opf.grid.line_table import LineData
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.tables import find_id
 from dlr_opf.rating.defaults import rated_lines
 from dlr_opf.rating.lines import RatedLine
 from dlr_opf.studies.planning.settings import NewLine, Reconductor, Strung
 from dlr_opf.studies.planning.variants import Variant
+from dlr_opf.studies.weather_inputs import wanted_places
 from dlr_opf.thermal.balance import resistance_ohm_m
 from dlr_opf.thermal.catalogue import bundled_catalogue
 from dlr_opf.thermal.conductor import Conductor, wire
+
+
+def new_line_places(candidates: Iterable[Any], grid: Grid) -> Iterator[tuple[float, float]]:
+    """Where they would run. A bus that the grid lacks is refused later."""
+    for line in (each for each in candidates if isinstance(each, NewLine)):
+        names = [find_id(word, grid.bus_names) for word in (line.from_bus, line.to_bus)]
+        ends = [grid.bus_names[name] for name in names if name]
+        if len(ends) == 2:
+            branch = Branch(id="", kind="overhead", from_bus=ends[0], to_bus=ends[1], impedance_pu=0)
+            yield from wanted_places(replace(grid, branches={"": branch}), {})
 
 
 def add_new_line(variant: Variant, candidate: NewLine) -> None:
