@@ -53,7 +53,7 @@ def test_the_example_study_is_sound():
 def defaults(section):
     for name, field in section.model_fields.items():
         if isinstance(field.default, Section):
-            yield from ((f"{name}.{inner}", value) for inner, value in field.default)
+            yield from ((f"{name}.{inner}", value) for inner, value in defaults(type(field.default)))
         else:
             yield name, None if field.is_required() or field.default == () else field.default
 

@@ -6,6 +6,7 @@ from dlr_opf.inputs.errors import counted, named
 from dlr_opf.studies.jobs import Place, as_study
 from dlr_opf.studies.manifest import horizon_of
 from dlr_opf.studies.outages import Analysis
+from dlr_opf.studies.planning.job import Planner
 from dlr_opf.studies.preparation import Prepared, prepare
 from dlr_opf.studies.study import Study
 
@@ -17,10 +18,15 @@ def check(study: Study | Place) -> dict[str, Any]:
         "ntc" if study.ntc.model_fields_set else "security" if study.security.model_fields_set else None
     )
     prepared = prepare(study, to_rate=True, to_solve=True, analysis=analysis)
+    planned = {}
+    if study.plan.model_fields_set:
+        prepared.notes.take(Planner(study).baseline.prepared.notes)
+        hosting = f"; hosting at {named('bus', study.plan.hosting.buses)}" if study.plan.hosting.buses else ""
+        planned = {"plan": counted(len(study.plan.candidates), "candidate") + hosting}
     return {
         "command": "check",
         **horizon_of(prepared.steps),
-        "understood": _understood(prepared),
+        "understood": _understood(prepared) | planned,
         "assumptions": prepared.notes.assumptions,
         "warnings": prepared.notes.warnings,
     }
