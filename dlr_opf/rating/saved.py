@@ -11,6 +11,7 @@ from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.line_table import LINE, LineData
 from dlr_opf.inputs.arrays import Flags, Floats
 from dlr_opf.inputs.errors import counted
+from dlr_opf.inputs.formulas import unguarded
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import read_stamps
 from dlr_opf.inputs.steps import Period, Steps, overlap, period_of
@@ -55,6 +56,8 @@ def read_line_series(
     source: Source, label: str, columns: tuple[Column, ...], grid: Grid | None, notes: Notes
 ) -> LineSeries:
     table = read_table(source, label, columns, notes)
+    for name in table.frame.columns.intersection(["line", "span"]):
+        table.frame[name] = table.frame[name].map({word: unguarded(word) for word in table.frame[name].unique()})
     known = grid.branches if grid else set(map(without_decimals, table.frame["line"].unique()))
     table = table.with_ids("line", known, unique=False)
     table = replace(table, frame=table.frame.assign(time=read_stamps(table, None, None)))

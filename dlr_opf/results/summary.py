@@ -10,7 +10,7 @@ from dlr_opf.results.outage_findings import outage_findings
 from dlr_opf.results.plan_findings import plan_findings, unsolved_with_candidates
 
 CONGESTED_PERCENT = 99.9
-_OVER_PERCENT = 100.1
+OVER_PERCENT = 100.1
 OVER_K = 0.1
 _MOST_BRANCHES = 5
 _MOST_LISTED_STEPS = 24
@@ -94,7 +94,7 @@ class _Loading:
         return (
             rows[is_full].groupby(["time", "scenario"], dropna=False, as_index=False).size(),
             _worst_of_each_step(rows[rows["over_k"] > OVER_K], "over_k"),
-            _worst_of_each_step(rows[rows["current_percent"] > _OVER_PERCENT], "current_percent"),
+            _worst_of_each_step(rows[rows["current_percent"] > OVER_PERCENT], "current_percent"),
             _by_branch(rows[["branch", "scenario"]].assign(**figures).dropna()).reset_index(),
         )
 

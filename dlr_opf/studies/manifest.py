@@ -64,7 +64,7 @@ def manifest_of(
     command: str, settings: dict[str, Any], given: list[tuple[str, Any]], steps: Steps, notes: Notes
 ) -> dict[str, Any]:
     parts = [(key, part) for key, source in given for part in _parts(key, source)]
-    inputs = [{"key": key, "source": _plain(source), "sha256": _digest(source)} for key, source in parts]
+    inputs = [{"key": key, "source": _plain(source), "sha256": digest(source)} for key, source in parts]
     # Where the files lie does not make it another run.
     choices = {
         name: {key: value for key, value in section.items() if _is_a_choice(name, key, value)}
@@ -122,7 +122,7 @@ def _parts(key: str, source: Any) -> list[Any]:
     return grid_paths(source) if key == "grid.file" and isinstance(source, Path) else [source]
 
 
-def _digest(source: Any) -> str | None:
+def digest(source: Any) -> str | None:
     if isinstance(source, FetchedWeather):
         return source.sha256
     if isinstance(source, Path):

@@ -120,7 +120,7 @@ def test_a_file_can_be_placed_by_its_name():
         (weather(air_temperature_c=86), "Fahrenheit"),
         (weather(wind_speed_m_s=[1, 1, -999]), "row 3: wind_speed_m_s is -999.*empty for a missing"),
         (weather(irradiance_w_m2=2.5e6), "W/m2"),
-        (weather(wind_speed_m_s=None, wind_speed_km_h=20), 'Did you mean "wind_speed_m_s"'),
+        (weather(wind_speed_m_s=None, wind_speed=20), 'Did you mean "wind_speed_m_s"'),
         (weather(air_temperature_c=None), "no column air_temperature_c"),
         (weather(latitude=[45, 45, 46]), "row 3: .* has moved"),
         (pd.concat([weather(), weather(wind_speed_m_s=9)]), "row 4: .* second record"),
