@@ -71,11 +71,15 @@ class Arithmetic:
             case ast.Attribute(value=ast.Name(), attr=name):
                 return self._tables[name]
             case ast.List(elts=items):
-                return np.array([self._value(item) for item in items])
+                return np.array([np.asarray(self._value(item)).item() for item in items])
             case ast.UnaryOp(op=sign, operand=operand):
                 return _OPERATORS[type(sign)](self._value(operand))
             case ast.BinOp(left=left, op=sign, right=right):
-                return _OPERATORS[type(sign)](self._value(left), self._value(right))
+                operands = self._value(left), self._value(right)
+                # No result outgrows what it is made of, or a few lines could fill the memory.
+                if np.broadcast(*operands).size > max(map(np.size, operands)):
+                    raise NotArithmeticError
+                return _OPERATORS[type(sign)](*operands)
             case ast.Call(func=ast.Name(id=name), args=[argument]):
                 return _FUNCTIONS[name](self._value(argument))
         table, part = self._part(node)
@@ -102,6 +106,6 @@ class Arithmetic:
         if isinstance(node, ast.Name) and node.id == _EVERY:
             return np.arange(count)
         numbers = np.ravel(self._value(node))
-        if (numbers < 1).any() or (numbers % 1).any():
+        if len(numbers) > count or (numbers < 1).any() or (numbers % 1).any():
             raise NotArithmeticError
         return numbers.astype(int) - 1

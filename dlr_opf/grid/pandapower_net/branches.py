@@ -116,7 +116,7 @@ def _with_tap_changer(row: Row, branch: Branch, *, at_to_end: bool) -> Branch:
     moved = 0 if math.isnan(moved) else moved
     first, last = sorted((row.number("tap_min", math.nan), row.number("tap_max", math.nan)))
     has_range = math.isfinite(first + last + neutral) and (step != 0 or (kind == "Ideal" and step_deg != 0))
-    offsets = {position: position - neutral for position in range(int(first), int(last) + 1)} if has_range else {}
+    offsets = {position: position - neutral for position in row.positions(first, last)} if has_range else {}
     if kind == "Ideal":
 
         def shift_deg(offset: float) -> float:

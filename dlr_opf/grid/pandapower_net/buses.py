@@ -1,14 +1,11 @@
 """Buses, with their limits and their places."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
-
 from dlr_opf.grid.elements import DEFAULT_VOLTAGE_RANGE_PU, Bus, real_voltage_kv
-from dlr_opf.grid.geodesy import distance_km
+from dlr_opf.grid.pandapower_net.places import bus_places
 from dlr_opf.grid.pandapower_net.view import NetView, Row
 
 # A star point or an open line end has no limits of its own. These only keep the solver away from collapse.
@@ -23,7 +20,7 @@ def read_buses(view: NetView) -> Iterator[Bus]:
     slacks = [*view.rows("ext_grid"), *(row for row in view.rows("gen") if row.get("slack", False))]
     angles_deg = {row.bus(): row.number("va_degree", 0) for row in slacks if row.in_service}
     sources_pu = {f"{row.id}:source": (row.number("vm_pu"),) * 2 for row in view.rows("xward")}
-    places = _places(view)
+    places = bus_places(view)
     unlimited = []
     for position, name in view.bus_ids.items():
         rows = joined[position]
@@ -49,30 +46,3 @@ def _voltage_range_pu(rows: list[Row]) -> tuple[float, float]:
     """The tightest limits of the joined buses, or NaN. pandapower writes 0 and 2 for none."""
     lows, highs = [row.number("min_vm_pu", 0) for row in rows], [row.number("max_vm_pu", 2) for row in rows]
     return max(lows) or math.nan, min(highs) if min(highs) < 2 else math.nan
-
-
-def _places(view: NetView) -> dict[int, tuple[float, float]]:
-    """Latitude and longitude by bus, unless the coordinates are those of a drawing."""
-    places = {}
-    for row in view.rows("bus"):
-        geo = row.get("geo")
-        try:
-            longitude, latitude = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
-            places[row.index] = (float(latitude), float(longitude))
-        except (KeyError, TypeError, ValueError):
-            continue
-    if not places or _fits_the_globe(view, places):
-        return places
-    view.notes.assume("The net's bus coordinates do not fit its line lengths, so they count as a drawing, not a map.")
-    return {}
-
-
-def _fits_the_globe(view: NetView, places: dict[int, tuple[float, float]]) -> bool:
-    if not all(abs(latitude) <= 90 and abs(longitude) <= 360 for latitude, longitude in places.values()):
-        return False
-    ends = [(row, places.get(row.get("from_bus")), places.get(row.get("to_bus"))) for row in view.rows("line")]
-    stretches = [
-        distance_km(*start, *end) / max(row.number("length_km"), 1e-6) for row, start, end in ends if start and end
-    ]
-    # A line cannot be shorter than the distance between its ends.
-    return not stretches or bool(np.median(stretches) < 3)

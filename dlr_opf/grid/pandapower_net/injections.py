@@ -148,7 +148,7 @@ def read_shunts(view: NetView) -> Iterator[Shunt]:
         to_nominal = (bus_kv / (row.number("vn_kv", bus_kv) or bus_kv)) ** 2
         step_mvar, step_mw = -row.number("q_mvar") * to_nominal, row.number("p_mw", 0) * to_nominal
         step = row.number("step", 1)
-        steps = range(math.ceil(max(step, row.number("max_step", 1))) + 1)
+        steps = row.positions(0, math.ceil(max(step, row.number("max_step", 1))))
         yield Shunt(
             id=row.id,
             bus=row.bus(),

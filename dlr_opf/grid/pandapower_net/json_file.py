@@ -4,43 +4,55 @@ pandapower's own loader imports the modules and builds the objects that a file n
 values only.
 """
 
-import json
+import re
 from typing import Any
 
 import pandapower
 import pandas as pd
 
+from dlr_opf.inputs.documents import parse_json
 from dlr_opf.inputs.errors import InputError
 
 _SAVE_IT = "Write the net with pandapower.to_json."
 
 
 def net_from_json(text: str, name: str) -> Any:
-    try:
-        content = json.loads(text)
-        if content.get("_class") == "pandapowerNet":
-            content = content["_object"]
-            content = json.loads(content) if isinstance(content, str) else content
-        entries = {key: _entry(value) for key, value in content.items() if not key.startswith(("_", "res_"))}
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: not valid JSON ({error.msg}). {_SAVE_IT}") from None
-    except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
-        entries = {}
-    if not isinstance(entries.get("bus"), pd.DataFrame):
+    content = parse_json(text, name)
+    if content.get("_class") == "pandapowerNet":
+        content = content.get("_object")
+        content = parse_json(content, name) if isinstance(content, str) else content
+    if not isinstance(content, dict) or not isinstance(content.get("bus"), dict) or "_class" not in content["bus"]:
         raise InputError(f"{name}: this JSON holds no pandapower net. {_SAVE_IT}")
     net = pandapower.create_empty_network()
     current_format = net.format_version
+    entries = {}
+    for key in (key for key in content if not key.startswith(("_", "res_"))):
+        try:
+            entries[key] = _entry(content[key], f"{name}, {key}")
+        except InputError:
+            raise
+        except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
+            entries[key] = None
+        # To go on with an empty table would drop its elements in silence.
+        if isinstance(net.get(key), pd.DataFrame) and not isinstance(entries[key], pd.DataFrame):
+            raise InputError(f"{name}: its table {key} is damaged, or in a layout that is not read. {_SAVE_IT}")
     net.format_version = entries.get("version", current_format)
     net.update({key: value for key, value in entries.items() if value is not None})
-    if net.format_version != current_format:
+    if str(net.format_version) != current_format:
         _upgrade(net, name)
     return net
 
 
 def _upgrade(net: Any, name: str) -> None:
     controllers, net.controller = net.controller, net.controller.iloc[:0]
+    # The conversion gives geodata to geojson, which calls whatever a shape's type names in one of its modules.
+    shapes = {key: net[key]["geo"] for key in ("bus", "line", "bus_dc", "line_dc") if "geo" in net[key]}
+    for key in shapes:
+        net[key]["geo"] = None
     try:
-        pandapower.convert_format(net)
+        pandapower.convert_format(net, drop_invalid_geodata=True)
+        for key, column in shapes.items():
+            net[key]["geo"] = column.where(column.notna(), net[key]["geo"])
     except Exception as error:  # It raises whatever the old tables happen to cause.
         raise InputError(
             f"{name}: pandapower {pandapower.__version__} cannot convert format {net.format_version} ({error}). "
@@ -49,7 +61,7 @@ def _upgrade(net: Any, name: str) -> None:
     net.controller = controllers
 
 
-def _entry(value: Any) -> Any:
+def _entry(value: Any, place: str) -> Any:
     if not isinstance(value, dict):
         return value
     if value.get("_module") == "numpy" and "_object" in value:
@@ -58,10 +70,10 @@ def _entry(value: Any) -> Any:
         return None if "_class" in value else value
     if value.get("orient") != "split" or value.get("is_multicolumn"):
         return None
-    parts = json.loads(value["_object"])
+    parts = parse_json(value["_object"], place)
     frame = pd.DataFrame(parts["data"], index=parts["index"] or pd.Index([], dtype=int), columns=parts["columns"])
     for column, kind in value.get("dtype", {}).items():
-        if str(kind).startswith(("float", "int", "uint")) and column in frame:
+        if re.fullmatch(r"(float|u?int)\d*", str(kind)) and column in frame:
             frame[column] = pd.to_numeric(frame[column]).astype(float if kind.startswith("float") else kind)
         elif kind == "bool" and column in frame:
             frame[column] = frame[column].astype(bool)

@@ -6,6 +6,7 @@ from dlr_opf.grid.elements import Grid, by_id
 from dlr_opf.grid.pandapower_net.branches import read_branches
 from dlr_opf.grid.pandapower_net.buses import read_buses
 from dlr_opf.grid.pandapower_net.injections import read_costs, read_dc_links, read_generators, read_loads, read_shunts
+from dlr_opf.grid.pandapower_net.places import line_routes
 from dlr_opf.grid.pandapower_net.view import BASE_MVA, NetView
 from dlr_opf.inputs.errors import InputError, listed
 
@@ -16,7 +17,19 @@ _NOT_MODELLED = (
 
 
 def read_pandapower(net: Any, name: str) -> Grid:
-    view = NetView(net, name)
+    try:
+        return _grid(NetView(net, name), name)
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        # A net's tables may lack any column, and their cells may hold anything.
+        raise InputError(
+            f"{name}: a table lacks a column, or holds a value of the wrong kind ({type(error).__name__}: {error}). "
+            "Look for the cause with pandapower's diagnostic."
+        ) from error
+
+
+def _grid(view: NetView, name: str) -> Grid:
     for table in _NOT_MODELLED:
         if used := [row.index for row in view.rows(table) if row.in_service]:
             raise InputError(
@@ -40,5 +53,6 @@ def read_pandapower(net: Any, name: str) -> Grid:
         shunts=by_id(read_shunts(view)),
         dc_links=by_id(read_dc_links(view, costs)),
         joined_buses={bus: other for bus, other in standing.items() if bus != other},
+        routes=line_routes(view),
         notes=notes,
     )

@@ -17,6 +17,8 @@ from dlr_opf.inputs.errors import InputError, listed
 from dlr_opf.inputs.notes import Notes
 
 BASE_MVA = 100.0
+_MOST_POSITIONS = 10_000
+_MOST_INDEX = 10**8  # pandapower makes arrays as long as the greatest index
 
 # Tables that share one set of ids in the results.
 _FAMILIES = (
@@ -59,6 +61,12 @@ class Row:
             return float(self.get(column, default))
         except (TypeError, ValueError):
             raise self.error(f"{column} is {self.get(column, 'empty')}. Give a number.") from None
+
+    def positions(self, first: float, last: float) -> range:
+        """Of a tap changer or a bank."""
+        if not last - first < _MOST_POSITIONS:
+            raise self.error(f"more than {_MOST_POSITIONS} positions or steps. Correct the range.")
+        return range(int(first), int(last) + 1)
 
     def bus(self, column: str = "bus") -> str:
         """The id of the bus that stands for this one, after closed switches have joined buses."""
@@ -108,6 +116,10 @@ class NetView:
         for table, indices in self.ids.items():
             if len(indices) != len(self.net[table]):
                 raise InputError(f"{self.name}: two rows of {table} share an index. Give each its own.")
+            if table == "bus" and not all(0 <= index < _MOST_INDEX for index in indices):
+                raise InputError(
+                    f"{self.name}: a bus index is not from 0 to {_MOST_INDEX}. Use create_continuous_bus_index."
+                )
             for column in self.net[table].columns.intersection(_BUS_COLUMNS):
                 if (lost := ~self.net[table][column].isin(self.net.bus.index)).any():
                     rows = listed(self.net[table].index[lost])

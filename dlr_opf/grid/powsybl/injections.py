@@ -24,7 +24,7 @@ def read_loads(view: NetworkView, boundary_buses: Mapping[str, str]) -> Iterator
             in_service=is_connected,
         )
     view.notes.assume_of(
-        "boundary line", (row["id"] for row in ends), "the grid beyond it is a fixed exchange, the load ID:boundary."
+        "boundary line", (row["id"] for row in ends), "beyond it is a fixed exchange, named ID:boundary."
     )
     for row in view.rows("buses"):
         if row["fictitious_p0"] or row["fictitious_q0"]:
@@ -41,30 +41,27 @@ def read_shunts(view: NetworkView) -> Iterator[Shunt]:
         sections[row["key"]] = {count: count * step for count in range(row["max_section_count"] + 1)}
     for row in view.rows("non_linear_shunt_compensator_sections"):
         sections[row["key"]][len(sections[row["key"]])] = _siemens(view, row, "")
-    between = []
     for row in view.rows("shunt_compensators"):
         bus, nominal_kv, is_connected = view.terminal(row)
         steps = {count: siemens * nominal_kv**2 for count, siemens in sections[row["key"]].items()}
         if row["section_count"] not in steps:
             raise InputError(f'{view.name}, "{row["id"]}": the count of sections in use is not valid. Give one.')
         present = steps[row["section_count"]]
-        nominal_mvar = view.supplement.shunt_mvar.get(row["id"], present.imag)
-        between += [row["id"]] if abs(nominal_mvar - present.imag) > 1e-3 else []
         scale = present if present.imag else max(steps.values(), key=lambda step: abs(step.imag))
         mw_per_mvar = scale.real / scale.imag if scale.imag else 0.0
-        # Of two counts with one susceptance, the later stands. PSS/E's banks list their own 0.
         counts = {round(step.imag, 9): count for count, step in steps.items()}
+        bank = control({count: mvar for mvar, count in counts.items()})
         is_bank = len(counts) > 1 and not _is_fixed(view, row)
+        nominal_mvar, settings = view.supplement.banks.get(row["id"], (present.imag, bank if is_bank else None))
         yield Shunt(
             id=row["id"],
             bus=bus,
             nominal_mvar=nominal_mvar,
             fixed_mw=present.real - mw_per_mvar * present.imag,
             mw_per_mvar=mw_per_mvar,
-            control=control({count: mvar for mvar, count in counts.items()}) if is_bank else None,
+            control=settings,
             in_service=is_connected,
         )
-    view.notes.assume_of("shunt", between, "BINIT is not one of its steps, but is its present value.")
 
 
 def _siemens(view: NetworkView, row: Row, suffix: str) -> complex:

@@ -15,28 +15,24 @@ class Limits:
     def __init__(self, view: NetworkView) -> None:
         self._view = view
         self._limits: dict[tuple[str, str], list[tuple[str, float]]] = defaultdict(list)
-        rows = view.rows("loading_limits", show_inactive_sets=True)
+        rows = [
+            row for row in view.rows("loading_limits", show_inactive_sets=True) if row["element_type"] != "TIE_LINE"
+        ]
         chosen = {(row["key"], row["side"]) for row in rows if row["selected"]}
-        unchosen, active, temporary, currents, placeholders = ({} for _ in range(5))  # type: ignore[var-annotated]
-        for row in rows:
-            if not row["selected"] and (row["key"], row["side"]) in chosen:
-                continue
-            if row["acceptable_duration"] != _PERMANENT:
-                temporary[row["id"]] = True
-            elif row["value"] in _PLACEHOLDERS:
-                placeholders[row["id"]] = True
-            elif row["value"] < _NONE_ABOVE:
-                self._limits[row["key"], row["side"]].append((row["type"], row["value"]))
-                unchosen |= {} if row["selected"] else {row["id"]: True}
-                active |= {row["id"]: True} if row["type"] == "ACTIVE_POWER" else {}
-                currents |= {row["id"]: True} if row["type"] == "CURRENT" else {}
-        notes = view.notes
-        notes.assume_of("branch", unchosen, "no set of limits is selected, so the lowest counts.")
-        notes.assume_of("branch", active, "a limit in MW counts as one in MVA.")
-        notes.assume_of("branch", temporary, "temporary limits are not used; the static rating is the permanent one.")
-        notes.assume_of("branch", placeholders, "a limit of 9999, or of more nines, counts as none.")
-        if currents and view.format != "PSS/E":
-            notes.assume('Limits in A are turned to MVA at nominal voltage. To hold amps, set opf.limit = "current".')
+        rows = [row for row in rows if row["selected"] or (row["key"], row["side"]) not in chosen]
+        permanent = [row for row in rows if row["acceptable_duration"] == _PERMANENT and row["value"] < _NONE_ABOVE]
+        used = [row for row in permanent if row["value"] not in _PLACEHOLDERS]
+        for row in used:
+            self._limits[row["key"], row["side"]].append((row["type"], row["value"]))
+        for text, concerned in {
+            "no set of limits is selected, so the lowest counts.": [row for row in used if not row["selected"]],
+            "a limit in MW counts as one in MVA.": [row for row in used if row["type"] == "ACTIVE_POWER"],
+            "a limit of 9999, or more nines, is none.": [row for row in permanent if row["value"] in _PLACEHOLDERS],
+            "temporary limits are not used.": [row for row in rows if row["acceptable_duration"] != _PERMANENT],
+        }.items():
+            view.notes.assume_of("branch", dict.fromkeys(row["id"] for row in concerned), text)
+        if view.format != "PSS/E" and any(row["type"] == "CURRENT" for row in used):
+            view.notes.assume('Limits in A become MVA at nominal voltage. To hold the amps, set opf.limit = "current".')
 
     def rating_mva(self, key: str, nominal_kv: Mapping[str, float]) -> float:
         """The lowest of the given sides. `nominal_kv` turns each side's amps into MVA."""

@@ -1,64 +1,24 @@
-"""A PSS/E RAW file's records, for what pypowsybl would drop without a word."""
+"""What pypowsybl would drop from a PSS/E RAW file without a word: taken, or refused."""
 
 import math
-import re
-from collections import defaultdict
-from dataclasses import dataclass
+from itertools import accumulate
 
+from dlr_opf.grid.elements import control
+from dlr_opf.grid.powsybl.raw_syntax import Record, Sections, split_raw
 from dlr_opf.grid.powsybl.supplement import BusRecord, Supplement
-from dlr_opf.inputs.errors import InputError
 
-_VERSIONS = (32, 33, 35)
-_SECTIONS = (
-    *("system", "bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "area"),
-    *("two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC", "multi-section line", "zone"),
-    *("transfer", "owner", "FACTS", "switched shunt", "GNE", "induction machine", "substation"),
-)
-_FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/]+)\s*+,?|,|(/.*))""")
 _MOST_POSITIONS = 9999
-
-
-@dataclass(frozen=True)
-class Record:
-    name: str
-    line: int  # from 0
-    fields: list[str]
-
-    def text(self, at: int, default: str = "") -> str:
-        return "".join(self.fields[at : at + 1]).strip("'\"").rstrip() or default
-
-    def number(self, at: int, default: float = 0.0) -> float:
-        try:
-            value = float(self.text(at) or default)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f'field {at + 1} is "{self.text(at)[:30]}". Give a number.')
-        return value
-
-    def whole(self, at: int, default: int = 0) -> str:
-        return str(abs(int(self.number(at, default))))
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.name}, line {self.line + 1}: {message}")
-
-
-Sections = dict[str, list[Record]]
 
 
 def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
     """The text for pypowsybl, with whole loads, and with switching devices as branches."""
     lines = text.split("\n")
-    header, sections = _split(lines, name)
+    header, sections = split_raw(lines, name)
     is_35 = header.number(2) >= 35
     separator = "," if "," in lines[header.line].partition("/")[0] else " "
     _check_what_is_not_modelled(sections, is_35, supplement)
     _take_buses(sections, supplement)
-    for shunt in sections["switched shunt"]:
-        label = f"B{shunt.whole(0)}-SwSH{shunt.text(1, '1') if is_35 else 1}"
-        supplement.shunt_mvar[label] = shunt.number(11 if is_35 else 9)
-        if any(shunt.number(at) > _MOST_POSITIONS for at in (range(13, 36, 3) if is_35 else range(10, 26, 2))):
-            raise shunt.error(f"a block has more than {_MOST_POSITIONS} steps. Correct the count.")
+    _take_banks(sections["switched shunt"], is_35, supplement)
     for load, fields in _whole_loads(sections["load"], supplement):
         lines[load.line] = separator.join(fields)
     for device in sections["switching device"]:
@@ -72,34 +32,6 @@ def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
     titles = lines[header.line + 1 : header.line + 3]
     rest = [line for line in lines[header.line + 3 :] if line.strip()]
     return "\n".join([lines[header.line], *titles, *rest, ""])
-
-
-def _split(lines: list[str], name: str) -> tuple[Record, Sections]:
-    records = (
-        Record(name, at, [match[1] or "" for match in _FIELD.finditer(line.strip()) if not match[2]])
-        for at, line in enumerate(lines)
-        if line.strip() and not line.lstrip().startswith("@!")
-    )
-    header = next(records)
-    if (version := int(header.number(2))) not in _VERSIONS:
-        found = f"version {version}" if version else "a file that states no version"
-        raise header.error(f"PSS/E RAW is read in versions 32, 33 and 35, but this is {found}. Save it as 33 or 35.")
-    if header.number(0) or header.number(1) <= 0:
-        raise header.error("IC must be 0, for a whole case, and SBASE above 0. Save the whole case.")
-    ahead = [each for each in _SECTIONS if version >= 35 or each not in ("system", "switching device")]
-    sections: Sections = defaultdict(list)
-    for record in records:
-        if record.line < header.line + 3 or not record.fields:
-            continue
-        if record.fields[0].upper() == "Q":
-            return header, sections
-        if record.fields == ["0"] and len(ahead) > 1:
-            sections[f"end of {ahead.pop(0)}"].append(record)
-        else:
-            sections[ahead[0]].append(record)
-    if "switched shunt" in ahead:
-        raise InputError(f"{name}: the file ends in its {ahead[0]} data. It may be cut short; copy it anew.")
-    return header, sections
 
 
 def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Supplement) -> None:
@@ -125,6 +57,8 @@ def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Sup
             ends = [first.whole(end) for end in range(3) if first.number(end)]
             corrected.append("-".join(["T", *ends, first.text(3, "1")]))
     supplement.notes.warn_of("transformer", corrected, "the impedance correction table is not applied.")
+    commutated = (each.text(0) for each in sections["two-terminal DC"][::3] if each.number(1))
+    supplement.notes.warn_of("DC link", commutated, "its converters' reactive power is estimated from their angles.")
 
 
 def _take_buses(sections: Sections, supplement: Supplement) -> None:
@@ -143,6 +77,25 @@ def _take_buses(sections: Sections, supplement: Supplement) -> None:
             substation = record
         elif part == 0 and (substation.number(2) or substation.number(3)):
             supplement.positions[record.whole(2)] = ((substation.number(2), substation.number(3)),)
+
+
+def _take_banks(shunts: list[Record], is_35: bool, supplement: Supplement) -> None:
+    """pypowsybl adds the capacitors to the reactors, and rounds BINIT to a step."""
+    for shunt in shunts:
+        steps: list[float] = []
+        for at in range(13, 36, 3) if is_35 else range(10, 26, 2):
+            count, mvar = int(shunt.number(at)), shunt.number(at + 1)
+            if count > _MOST_POSITIONS:
+                raise shunt.error(f"a block has more than {_MOST_POSITIONS} steps. Correct the count.")
+            if not (count and mvar):
+                break
+            steps += [mvar] * count if not is_35 or shunt.number(at - 1, 1) else []
+        totals = {0: 0.0}
+        for sign in (-1, 1):
+            added = accumulate(mvar for mvar in steps if sign * mvar > 0)
+            totals |= {sign * count: total for count, total in enumerate(added, start=1)}
+        label = f"B{shunt.whole(0)}-SwSH{shunt.text(1, '1') if is_35 else 1}"
+        supplement.banks[label] = shunt.number(11 if is_35 else 9), control(totals) if steps else None
 
 
 def _whole_loads(loads: list[Record], supplement: Supplement) -> list[tuple[Record, list[str]]]:

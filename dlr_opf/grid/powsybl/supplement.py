@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from dlr_opf.grid.elements import Route
+from dlr_opf.grid.elements import Control, Route
 from dlr_opf.inputs.notes import Notes
 
 
@@ -20,5 +20,5 @@ class Supplement:
     notes: Notes = field(default_factory=Notes)
     positions: dict[str, Route] = field(default_factory=dict)  # of lines, substations and buses
     buses: dict[str, BusRecord] = field(default_factory=dict)
-    shunt_mvar: dict[str, float] = field(default_factory=dict)
+    banks: dict[str, tuple[float, Control | None]] = field(default_factory=dict)  # the present Mvar, and the steps
     switches: set[str] = field(default_factory=set)  # that were handed over as lines

@@ -31,9 +31,11 @@ class UnitReader:
         units = [self._unit(row, view.terminal(row)) for row in (*view.rows("generators"), *self._others())]
         lines = {row["key"]: row for row in view.rows("boundary_lines") if not row["paired"]}
         for row in view.rows("boundary_lines_generation"):
-            if line := lines.get(row["key"]):
+            is_active = row["target_p"] or abs(row["target_q"]) > 0 or row["voltage_regulator_on"]
+            if is_active and (line := lines.get(row["key"])):
                 terminal = view.terminal(line)._replace(bus=boundary_buses[row["key"]])
-                units.append(self._unit(row | {"id": f"{row['id']}:boundary"}, terminal))
+                fixed = {"id": f"{row['id']}:boundary", "min_p": row["target_p"], "max_p": row["target_p"]}
+                units.append(self._unit(row | fixed, terminal))
         for text, names in self._assumed.items():
             view.notes.assume_of("generator", names, text)
         view.notes.warn_of("generator", self._implausible, "its set point is not within 0.8 to 1.2 pu, so is not held.")
