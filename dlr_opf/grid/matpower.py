@@ -32,6 +32,7 @@ _COLUMNS = {
 }
 _LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
 _MAY_BE_INFINITE = ("MIN", "MAX", "RATE", "MBASE")
+_GREATEST = 1e100
 _READ = {*_COLUMNS, "baseMVA", "version", "areas", "gencost", "dclinecost"}
 # MATPOWER's extensions and those of PowerModels, each of which would change the answer.
 _NOT_MODELLED = {
@@ -81,7 +82,7 @@ def _rows(case: Case, table: str) -> Iterator[tuple[int, Row]]:
             raise case.error(table, index, f"{len(values)} values, but {_LEAST_WIDTH[table]} are needed. Add the rest.")
         row = dict.fromkeys(names, 0.0) | dict(zip(names, values, strict=False))
         for name, value in row.items():
-            if math.isnan(value) or (math.isinf(value) and not any(word in name for word in _MAY_BE_INFINITE)):
+            if math.isnan(value) or (abs(value) > _GREATEST and not any(word in name for word in _MAY_BE_INFINITE)):
                 raise case.error(table, index, f"{name} is {value}. Give a finite number.")
         yield index, row
 

@@ -38,7 +38,7 @@ def energised(grid: Grid, notes: Notes, switched_on: Collection[str] = ()) -> Gr
             if not any(buses[bus].is_reference for bus in island):
                 chosen.append(max(sources, key=strength.__getitem__))
                 buses[chosen[-1]] = replace(buses[chosen[-1]], is_reference=True)
-    if not live:
+    if not any(unit.bus in live for unit in units):
         raise InputError(f"{grid.name}: no generator or external grid is in service. Add one, or switch one on.")
     notes.assume_of("bus", chosen, "made the angle reference of an island that had none.")
     result = replace(

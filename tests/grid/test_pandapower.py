@@ -3,6 +3,7 @@ import json
 import sys
 from pathlib import Path
 
+import geojson
 import numpy as np
 import pandapower as pp
 import pandapower.networks as shipped
@@ -189,11 +190,48 @@ def test_what_is_not_modelled_is_refused_by_name(spoil, message):
         dlr_opf.read_grid(net)
 
 
-def test_a_json_file_cannot_make_python_import_or_build_anything(monkeypatch):
+def saved(net, **entries):
+    content = json.loads(pp.to_json(net))
+    content["_object"] |= entries
+    Path("net.json").write_text(json.dumps(content))
+    return "net.json"
+
+
+def test_a_json_file_cannot_make_python_import_or_call_anything(monkeypatch):
+    """In an old format, so that it goes through pandapower's conversion too."""
     Path("planted.py").write_text("class Thing: pass\n")
     monkeypatch.syspath_prepend(".")
-    content = json.loads(pp.to_json(substation()))
-    content["_object"]["extra"] = {"_module": "planted", "_class": "Thing", "_object": "{}"}
-    Path("net.json").write_text(json.dumps(content))
-    pd.testing.assert_frame_equal(dlr_opf.power_flow("net.json"), dlr_opf.power_flow(substation()))
-    assert "planted" not in sys.modules
+    called = []
+    monkeypatch.setattr(geojson.factory, "Planted", lambda **_: called.append(True), raising=False)
+    thing, net = {"_module": "planted", "_class": "Thing", "_object": "{}"}, substation()
+    flow = dlr_opf.power_flow(net)
+    net.bus["geo"] = json.dumps({"type": "Planted", "coordinates": [10, 45]})
+    net.load["note"] = [thing] * len(net.load)
+    net.controller.loc[0, ["object", "in_service"]] = json.dumps(thing), True
+    table = json.loads(pp.to_json(net))["_object"]["line"] | {"_module": "planted"}
+    entries = dict(extra=thing, line=table, std_types=net.std_types | {"line": {"a": thing}}, format_version="3.0.0")
+    pd.testing.assert_frame_equal(dlr_opf.power_flow(saved(net, **entries)), flow)
+    assert ("planted" in sys.modules, called) == (False, [])
+
+
+@pytest.mark.parametrize("change", [{"orient": "columns"}, {"_class": "Thing"}, {"_object": "other.json"}])
+def test_a_table_that_is_not_read_is_never_taken_as_empty(change):
+    net = substation()
+    with pytest.raises(dlr_opf.InputError, match=r"net.json.* load"):
+        dlr_opf.read_grid(saved(net, load=json.loads(pp.to_json(net))["_object"]["load"] | change))
+
+
+def test_line_geodata_is_a_route_unless_it_is_a_drawing():
+    net = substation()
+    for scale, routes in ((1, {"line_1": ((45, 10), (45.1, 10.05), (45.17, 10))}), (30, {}), (0.01, {})):
+        points = [[10, 45], [10 + 0.05 * scale, 45 + 0.1 * scale], [10, 45 + 0.17 * scale]]
+        net.line["geo"] = None, json.dumps({"type": "LineString", "coordinates": points})
+        assert dlr_opf.read_grid(net).routes == routes
+
+
+def test_the_geodata_tables_of_pandapower_2_are_read():
+    net = substation()
+    net["line_geodata"] = pd.DataFrame({"coords": [[[10, 45], [10, 45.17]]]}, index=[1])
+    net["bus_geodata"] = pd.DataFrame({"x": 10.0, "y": [45, 45.17]}, index=[2, 3])
+    grid = dlr_opf.read_grid(saved(net, version="2.14.0", format_version="2.14.0"))
+    assert (grid.routes, grid.buses["bus_3"].latitude) == ({"line_1": ((45, 10), (45.17, 10))}, 45.17)

@@ -10,12 +10,12 @@ from dlr_opf.grid.topology import energised, references
 from dlr_opf.inputs.notes import Notes
 
 
-def gap_to_powsybl_pu(path, network=None):
+def gap_to_powsybl_pu(path):
     """The greatest difference in complex voltage, with the same slack buses. None if pypowsybl does not converge.
 
     Buses are paired by the branches that end at them, so no name of a bus is assumed.
     """
-    network, grid = network or pypowsybl.network.load(Path(path).absolute()), read_grid(path)
+    network, grid = pypowsybl.network.load(Path(path).absolute()), read_grid(path)
     live = energised(grid, Notes())
     ends = {"ONE": "from_bus", "TWO": "to_bus", "": "from_bus"}
     theirs_at = {}

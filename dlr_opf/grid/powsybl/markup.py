@@ -3,7 +3,7 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import PurePosixPath
 from urllib.parse import unquote_plus
 
@@ -67,14 +67,9 @@ def cgmes_id(reference: str) -> str:
     return unquote_plus(reference.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_"))
 
 
-def warn_of_lost_equipment(texts: Iterable[str], known: Collection[str], notes: Notes) -> None:
-    lost = defaultdict(list)
-    for text in texts:
-        for kind, reference in _EQUIPMENT.findall(text):
-            if cgmes_id(reference) not in known:
-                lost[kind].append(cgmes_id(reference))
-    for kind, ids in lost.items():
-        notes.warn_of(kind, sorted(ids), "in the CGMES files, but pypowsybl did not convert it, so it is left out.")
+def cgmes_equipment(texts: Iterable[str]) -> dict[str, str]:
+    """The class of each id."""
+    return {cgmes_id(reference): kind for text in texts for kind, reference in _EQUIPMENT.findall(text)}
 
 
 def warn_of_load_models(texts: Iterable[str], notes: Notes) -> None:

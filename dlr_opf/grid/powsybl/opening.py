@@ -12,7 +12,7 @@ from typing import Any
 
 from dlr_opf.grid.formats import Document, Format
 from dlr_opf.grid.powsybl.geography import cgmes_positions, on_the_globe, xiidm_positions
-from dlr_opf.grid.powsybl.markup import cgmes_texts, safe_xml, warn_of_load_models, warn_of_lost_equipment
+from dlr_opf.grid.powsybl.markup import cgmes_equipment, cgmes_texts, safe_xml, warn_of_load_models
 from dlr_opf.grid.powsybl.raw import prepared_raw
 from dlr_opf.grid.powsybl.supplement import Supplement
 from dlr_opf.grid.powsybl.ucte import prepared_ucte
@@ -56,6 +56,7 @@ def open_model(documents: list[Document], name: str) -> Model:
         supplement.positions = xiidm_positions(texts["grid.xiidm"], name)
     else:
         texts = cgmes_texts(documents, name, notes)
+        supplement.kinds = cgmes_equipment(texts.values())
         supplement.positions = cgmes_positions(texts.values(), name, notes)
     supplement.positions = on_the_globe(supplement.positions, notes)
     packed = io.BytesIO()
@@ -64,9 +65,11 @@ def open_model(documents: list[Document], name: str) -> Model:
             archive.writestr(file, text.encode(errors="replace"))
     with explained(name, first.format):
         network = pypowsybl(name).network.load_from_binary_buffer(packed)
-        if first.format == "CGMES":
-            known = {*network.get_identifiables().index, *network.get_aliases()["alias"]}
-            warn_of_lost_equipment(texts.values(), known, notes)
+        known = {key.strip() for key in (*network.get_identifiables().index, *network.get_aliases()["alias"])}
+    lost = {key: kind for key, kind in sorted(supplement.kinds.items()) if key not in known}
+    for kind in dict.fromkeys(lost.values()):
+        keys = (key for key in lost if lost[key] == kind)
+        notes.warn_of(kind, keys, "in the grid file, but pypowsybl did not convert it, so it is left out.")
     warn_of_load_models(texts.values(), notes)
     return Model(name, first.format, network, supplement)
 

@@ -1,6 +1,7 @@
 """What pypowsybl would drop from a PSS/E RAW file without a word: taken, or refused."""
 
 import math
+from collections.abc import Iterator
 from itertools import accumulate
 
 from dlr_opf.grid.elements import control
@@ -8,6 +9,15 @@ from dlr_opf.grid.powsybl.raw_syntax import Record, Sections, split_raw
 from dlr_opf.grid.powsybl.supplement import BusRecord, Supplement
 
 _MOST_POSITIONS = 9999
+# The form of an id, and how many bus numbers a record starts with.
+_LABELS = {
+    "load": ("B{}-L{}", 1),
+    "fixed shunt": ("B{}-SH{}", 1),
+    "generator": ("B{}-G{}", 1),
+    "branch": ("L-{}-{}", 2),
+    "switching device": ("L-{}-{}", 2),
+    "transformer": ("T-{}-{}", 3),
+}
 
 
 def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
@@ -18,20 +28,57 @@ def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
     separator = "," if "," in lines[header.line].partition("/")[0] else " "
     _check_what_is_not_modelled(sections, is_35, supplement)
     _take_buses(sections, supplement)
+    _list_equipment(sections, supplement)
     _take_banks(sections["switched shunt"], is_35, supplement)
     for load, fields in _whole_loads(sections["load"], supplement):
         lines[load.line] = separator.join(fields)
+    # A minus sign is an old mark of the metered end.
+    for branch in (each for each in sections["branch"] if each.number(1) < 0):
+        lines[branch.line] = separator.join([branch.whole(0), branch.whole(1), *branch.fields[2:]])
     for device in sections["switching device"]:
         ratings = [device.text(at, "0") for at in range(4, 16)]
         fields = [*device.fields[:3], "0", device.text(3, "0.0001"), "0", "' '", *ratings, *"0000"]
         lines[device.line] = separator.join([*fields, "1" if device.number(16, 1) else "0"])
-        supplement.switches.add(f"L-{device.whole(0)}-{device.whole(1)}-{device.text(2, '1')}")
+        supplement.switches.add(_label("branch", device))
     if sections["switching device"]:
         lines[sections["switching device"][-1].line] += f"\n{lines[sections['end of branch'][0].line]}"
         lines[sections["end of branch"][0].line] = ""
     titles = lines[header.line + 1 : header.line + 3]
     rest = [line for line in lines[header.line + 3 :] if line.strip()]
     return "\n".join([lines[header.line], *titles, *rest, ""])
+
+
+def _transformers(sections: Sections) -> Iterator[tuple[Record, list[Record]]]:
+    """The first record of each, and those of the windings that may have taps."""
+    records, at = sections["transformer"], 0
+    while at < len(records):
+        has_three = bool(records[at].number(2))
+        yield records[at], records[at + 2 : at + (5 if has_three else 3)]
+        at += 5 if has_three else 4
+
+
+def _label(kind: str, record: Record) -> str:
+    """The id that pypowsybl gives."""
+    pattern, ends = _LABELS[kind]
+    return pattern.format(
+        "-".join(record.whole(end) for end in range(ends) if record.number(end)), record.text(ends, "1")
+    )
+
+
+def _list_equipment(sections: Sections, supplement: Supplement) -> None:
+    """pypowsybl skips a record that it finds fault with."""
+    firsts = sections | {"transformer": [first for first, _ in _transformers(sections)]}
+    placed = [(each, range(ends)) for kind, (_, ends) in _LABELS.items() for each in firsts.get(kind, ())]
+    placed += [(each, range(1)) for each in sections["switched shunt"]]
+    placed += [(each, range(1, 2)) for each in sections["FACTS"]]
+    placed += [
+        (each, range(1)) for kind in ("two-terminal DC", "VSC DC") for at in (1, 2) for each in sections[kind][at::3]
+    ]
+    for record, ends in placed:
+        for bus in (record.whole(end) for end in ends if end < 2 or record.number(end)):
+            if bus not in supplement.buses:
+                raise record.error(f"there is no bus {bus}. Add it to the bus data, or correct the number.")
+    supplement.kinds = {_label(kind, each): kind for kind in _LABELS for each in firsts.get(kind, ())}
 
 
 def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Supplement) -> None:
@@ -46,16 +93,12 @@ def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Sup
     for kind, records in refused.items():
         if records:
             raise records[0].error(f"{kind} is not modelled. Replace it with an equivalent, or remove it.")
-    corrected, records, at = [], sections["transformer"], 0
-    while at < len(records):
-        first = records[at]
-        at, windings = (at + 5, records[at + 2 : at + 5]) if first.number(2) else (at + 4, records[at + 2 : at + 3])
+    corrected = []
+    for first, windings in _transformers(sections):
         for winding in windings:
             if winding.number(22 if is_35 else 12) > _MOST_POSITIONS:
                 raise winding.error(f"more than {_MOST_POSITIONS} tap positions. Correct NTP.")
-        if any(winding.number(23 if is_35 else 13) for winding in windings):
-            ends = [first.whole(end) for end in range(3) if first.number(end)]
-            corrected.append("-".join(["T", *ends, first.text(3, "1")]))
+        corrected += [_label("transformer", first)] if any(w.number(23 if is_35 else 13) for w in windings) else []
     supplement.notes.warn_of("transformer", corrected, "the impedance correction table is not applied.")
     commutated = (each.text(0) for each in sections["two-terminal DC"][::3] if each.number(1))
     supplement.notes.warn_of("DC link", commutated, "its converters' reactive power is estimated from their angles.")
@@ -101,7 +144,7 @@ def _take_banks(shunts: list[Record], is_35: bool, supplement: Supplement) -> No
 def _whole_loads(loads: list[Record], supplement: Supplement) -> list[tuple[Record, list[str]]]:
     changed, dependent, netted = [], [], []
     for load in loads:
-        label = f"B{load.whole(0)}-L{load.text(1, '1')}"
+        label = _label("load", load)
         power, current, admittance = (complex(load.number(at), load.number(at + 1)) for at in (5, 7, 9))
         made = complex(load.number(14), load.number(15)) if load.number(16) else 0
         dependent += [label] if current or admittance else []

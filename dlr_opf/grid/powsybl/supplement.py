@@ -21,4 +21,5 @@ class Supplement:
     positions: dict[str, Route] = field(default_factory=dict)  # of lines, substations and buses
     buses: dict[str, BusRecord] = field(default_factory=dict)
     banks: dict[str, tuple[float, Control | None]] = field(default_factory=dict)  # the present Mvar, and the steps
+    kinds: dict[str, str] = field(default_factory=dict)  # of all the equipment that should come out of pypowsybl
     switches: set[str] = field(default_factory=set)  # that were handed over as lines
