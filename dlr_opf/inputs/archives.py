@@ -14,7 +14,7 @@ from typing import IO
 
 from dlr_opf.inputs import limits
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.files import is_gzip, opened, read_bytes
+from dlr_opf.inputs.files import file_and_sheet, is_gzip, opened, read_bytes
 
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -71,7 +71,7 @@ class Member:
 def zip_members(path: Path) -> Iterator[list[Member]]:
     """The files in an archive, and in the archives that it holds. Folders and a desktop's own files are left out."""
     with io.BytesIO(read_bytes(path)) if is_gzip(path) else opened(path) as file:
-        yield list(_Listing(str(path), path.stat().st_size).members(file, str(path), depth=1))
+        yield list(_Listing(str(path), file_and_sheet(path)[0].stat().st_size).members(file, str(path), depth=1))
 
 
 @dataclass

@@ -1,25 +1,33 @@
-"""From a CSV file, a Parquet file or a DataFrame to cells under their headings, indexed by row number."""
+"""From CSV, xlsx, Parquet or a DataFrame to cells under their headings, indexed by row number."""
 
 import csv
 import io
-import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
+from dlr_opf.inputs import limits
+from dlr_opf.inputs.archives import is_zip
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.files import opened, read_bytes, text_pieces
+from dlr_opf.inputs.headings import MOST_TITLE_ROWS, Headings, heading_score
+from dlr_opf.inputs.headings import heading_key as heading_key
 from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.sheets import sheet_frame
+from dlr_opf.inputs.workbooks import is_workbook
 
 SEPARATORS = ",;\t|"
-_MOST_TITLE_LINES = 40
+_HEAD_CHARACTERS = 2_000_000
 _PIECE_BYTES, _PIECE_ROWS = 8_000_000, 100_000
 _FEW_ROWS = 100
 
@@ -31,21 +39,33 @@ class Cells:
     separator: str = ","
 
 
-def heading_key(heading: object) -> str:
-    """A heading without its letter case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "_", str(heading).casefold()).strip("_")
+def as_text(cells: pd.Series) -> pd.Series:
+    def word(cell: object) -> str:
+        if isinstance(cell, float) and cell.is_integer():
+            return str(int(cell))
+        text = str(cell).strip()
+        return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\xa0", " ").strip("\u200b "))
+
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # cells that hold lists
+        codes, distinct = pd.factorize(cells.astype(str))
+    # The code of a missing cell is -1.
+    return pd.Series(np.array([*map(word, distinct.tolist()), ""], dtype=object)[codes], index=cells.index)
 
 
-def cell_pieces(
-    source: Path | pd.DataFrame, label: str, is_known: Callable[[str], bool], notes: Notes
-) -> Iterator[Cells]:
-    """At least one piece. `label` names a DataFrame in messages. `is_known` tells the heading row from titles."""
+def cell_pieces(source: Path | pd.DataFrame, label: str, known: Headings, notes: Notes) -> Iterator[Cells]:
+    """At least one piece. `label` names a DataFrame in messages. `known` tells the heading row from titles."""
     if isinstance(source, pd.DataFrame):
         starts = range(0, max(1, len(source)), _PIECE_ROWS)
         return _from_frames((source.iloc[start : start + _PIECE_ROWS] for start in starts), label)
-    if read_bytes(source, 4) == b"PAR1":
+    if (head := read_bytes(source, 4)) == b"PAR1":
         return _from_frames(_parquet_frames(source), str(source))
-    return _from_text(text_pieces(source, _PIECE_BYTES, notes), str(source), is_known)
+    if is_workbook(source):
+        return iter([Cells(*sheet_frame(source, label, known, notes))])
+    if is_zip(head):
+        raise InputError(f"{source}: a table is not read from a zip archive. Unpack it, or use gzip.")
+    return _from_text(text_pieces(source, _PIECE_BYTES, notes), str(source), known.is_known)
 
 
 def split_rows(text: str, separator: str, name: str, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -94,12 +114,23 @@ def regular_rows(text: str, separator: str, first_line: int, fields: Sequence[in
 def _parquet_frames(path: Path) -> Iterator[pd.DataFrame]:
     with opened(path) as file:
         try:
-            stored = pq.ParquetFile(file, buffer_size=2**20)
-            if stored.metadata.num_rows == 0:
-                yield stored.read().to_pandas()
+            about = pq.read_metadata(file)
+            sizes = [about.row_group(at).total_byte_size for at in range(about.num_row_groups)]
+            limits.check_expansion(path.stat().st_size, max(sum(sizes), about.num_rows * about.num_columns), path)
+            # As a dictionary, a long text that is in every row is held once.
+            texts = [column.path for column in about.schema if column.logical_type.type == "STRING"]
+            stored = pq.ParquetFile(file, metadata=about, buffer_size=2**20, read_dictionary=texts)
+            rows = 0
             for batch in stored.iter_batches(_PIECE_ROWS, use_threads=False):
+                rows += len(batch)
                 yield batch.to_pandas()
-        except (ValueError, OSError, NotImplementedError) as error:
+            if rows != about.num_rows:
+                raise ValueError(f"it states {about.num_rows} rows, and has {rows}")
+            if rows == 0:
+                yield stored.read().to_pandas()
+        except InputError:
+            raise
+        except Exception as error:  # pyarrow meets damaged pandas metadata with whatever error comes first
             raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
 
 
@@ -123,7 +154,7 @@ def _from_text(pieces: Iterator[str], name: str, is_known: Callable[[str], bool]
     line, heading_row = next(rows, (0, []))
     line += 1 + "".join(heading_row).count("\n")
     for text in chain([after_line(head, line - 1)], pieces):
-        frame = regular_rows(text, separator, line)
+        frame = None if separator == " " else regular_rows(text, separator, line)
         if frame is None or frame.shape[1] != len(heading_row) or (frame[0] == heading_row[0]).any():
             frame = _any_rows(split_rows(text, separator, name, line), heading_row, separator, name)
         yield Cells(name, frame.set_axis([cell.strip() for cell in heading_row], axis=1), separator)
@@ -137,7 +168,7 @@ def after_line(text: str, line: int) -> str:
 def _any_rows(rows: Iterable[tuple[int, list[str]]], heading_row: list[str], separator: str, name: str) -> pd.DataFrame:
     width, body = len(heading_row), {}
     for line, row in rows:
-        is_comment = row[0].startswith("#") and not any(row[1:])
+        is_comment = row[0].startswith(("#", "```")) and not any(row[1:])
         if is_comment or row == heading_row:
             continue
         if any(cell.strip() for cell in row[width:]):
@@ -151,12 +182,17 @@ def _any_rows(rows: Iterable[tuple[int, list[str]]], heading_row: list[str], sep
 
 def _find_headings(text: str, is_known: Callable[[str], bool]) -> tuple[str, int]:
     """The separator and the line that show the most known headings; among equals, the widest and the first."""
-    best, found = (-1, 0), (",", 1)
-    for number, line in enumerate(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES], start=1):
-        for separator in SEPARATORS:
-            cells = [cell for cell in line.split(separator) if cell.strip()]
-            known = sum(map(is_known, cells))
-            score = (known, len(cells) if known or number == found[1] else 0)
-            if cells and score > best:
-                best, found = score, (separator, number)
-    return found
+    head = "\n".join(text[:_HEAD_CHARACTERS].split("\n", 2 * MOST_TITLE_ROWS)[: 2 * MOST_TITLE_ROWS])
+    first_rows = []
+    # Titles are full of spaces, so those separate only where nothing else does.
+    for separators in (SEPARATORS, " "):
+        scored = []
+        for separator in separators:
+            with suppress(InputError):
+                for line, row in islice(split_rows(head, separator, ""), MOST_TITLE_ROWS):
+                    scored.append((heading_score(row, is_known), -line, separator))
+        score, line, separator = max(scored, key=lambda each: each[:2], default=((0, False, 0), -1, ","))
+        if score[0] and (separator != " " or not any(mark in head.split("\n")[-line - 1] for mark in SEPARATORS)):
+            return separator, -line
+        first_rows.append(max(scored, key=lambda each: (each[1], each[0][2]), default=(score, line, separator)))
+    return first_rows[0][2], -first_rows[0][1]

@@ -1,8 +1,8 @@
 """A user's file as bytes or text, however it was compressed or encoded."""
 
-import codecs
 import gzip
 import os
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -11,25 +11,15 @@ from pathlib import Path
 from typing import IO, cast
 
 from dlr_opf.inputs import limits
+from dlr_opf.inputs.encodings import Decoder
 from dlr_opf.inputs.errors import InputError, nearest
 from dlr_opf.inputs.notes import Notes
 
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-_AS_WINDOWS = "dlr_opf.windows"
-codecs.register_error(_AS_WINDOWS, _as_windows)
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    """A path such as book.xlsx#Lines names a sheet, unless a file is called so."""
+    named = re.fullmatch(r"(.*?\.xls[xm])#(.+)", path.name, re.IGNORECASE)
+    return (path.with_name(named[1]), named[2]) if named and not os.path.exists(path) else (path, None)  # noqa: PTH110 - never raises
 
 
 def missing_file(path: Path) -> InputError:
@@ -46,7 +36,7 @@ class _Unpacked(gzip.GzipFile):
 
     def __init__(self, file: IO[bytes], path: Path) -> None:
         super().__init__(fileobj=file)
-        self._path, self._packed = path, path.stat().st_size
+        self._path, self._packed = path, os.fstat(file.fileno()).st_size
 
     def read(self, size: int | None = -1) -> bytes:
         pieces, start = [], self.tell()
@@ -68,6 +58,7 @@ def is_gzip(path: Path) -> bool:
 @contextmanager
 def opened(path: Path) -> Iterator[IO[bytes]]:
     """Unpacked, if it is gzip."""
+    path = file_and_sheet(path)[0]
     try:
         with path.open("rb") as file:
             limits.check_size(os.fstat(file.fileno()).st_size, path, limits.MOST_STREAMED_BYTES)
@@ -85,7 +76,7 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
     with opened(path) as file:
         if most >= 0 or isinstance(file, _Unpacked):
             return file.read(most)
-        limits.check_size(path.stat().st_size, path)
+        limits.check_size(os.fstat(file.fileno()).st_size, path)
         # A pipe or a device states no size.
         content = bytearray()
         while piece := file.read(2**24):
@@ -95,8 +86,8 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text with plain line ends and composed accents. Bytes that are not Unicode are taken as Windows-1252."""
-    return _plain(content.decode(_encoding(content), errors=_AS_WINDOWS), path)
+    """Text with plain line ends and composed accents."""
+    return _plain(Decoder(content, path, Notes()).decode(content, is_last=True), path)
 
 
 def read_text(path: Path) -> str:
@@ -107,18 +98,10 @@ def text_pieces(path: Path, size: int, notes: Notes) -> Iterator[str]:
     """What `read_text` gives, cut at line ends outside quotes. No piece is much shorter than `size` bytes."""
     with opened(path) as file:
         content, ahead = file.read(size), file.read(size)
-        decoder, rest = codecs.getincrementaldecoder(_encoding(content))(), ""
+        decoder, rest = Decoder(content, path, notes), ""
         while True:
-            is_last, state = len(ahead) < size, decoder.getstate()
-            try:
-                text = rest + decoder.decode(content + ahead if is_last else content, is_last)
-            except UnicodeDecodeError:
-                notes.assume(
-                    f"{path} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8."
-                )
-                decoder.errors = _AS_WINDOWS
-                decoder.setstate(state)
-                continue
+            is_last = len(ahead) < size
+            text = rest + decoder.decode(content + ahead if is_last else content, is_last)
             if is_last:
                 yield _plain(text, path)
                 return
@@ -141,14 +124,3 @@ def _plain(text: str, path: Path) -> str:
     for ending in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(ending, "\n")
     return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 3 and min(even, odd) == 0:
-        return "utf-16-le" if odd else "utf-16-be"
-    return "utf-8"

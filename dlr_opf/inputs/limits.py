@@ -8,6 +8,7 @@ from dlr_opf.inputs.errors import InputError
 MOST_WHOLE_BYTES = 2 * 10**9  # of what is held in memory at once
 MOST_STREAMED_BYTES = 10**12  # of what is read in pieces
 MOST_ARCHIVE_BYTES = 50 * 10**9
+MOST_TABLE_BYTES = 20 * 10**9  # of the values of a table that is kept, such as a profile
 MOST_ROW_BYTES = 50 * 10**6
 MOST_STUDY_BYTES = 10**7
 MOST_SHEET_CELLS = 50 * 10**6

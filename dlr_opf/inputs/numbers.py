@@ -10,6 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dlr_opf.inputs.conventions import conventions
+from dlr_opf.inputs.units import conversion
+
 DecimalMark = Literal[".", ",", "unclear"]
 
 NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"})
@@ -21,19 +24,53 @@ _GROUPED = {
 _GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 
 
+_WITH_A_UNIT = re.compile(r"(.*?\d) ?([^\d\s.,].*|1/.)")
+_SEXAGESIMAL = re.compile(
+    r"([-NSEW]?) ?(\d{1,3}(?:[.,]\d+)?) ?[°º]?(?:(?<=[°º ]) ?(\d\d?(?:[.,]\d+)?) ?['\u2032\u2019]?"
+    r"(?:(?<=['\u2032\u2019 ]) ?(\d\d?(?:[.,]\d+)?) ?(?:[\"\u2033\u201d]|'')?)?)? ?([NSEW]?)"
+)
+_LONGEST = 60
+
+
 def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
     """One mark for the whole table. A cell such as 1,234 fits both, so the other cells must settle it."""
+    shown, doubtful = marks_shown(columns)
+    return shown or conventions().decimal_mark or likely_mark(doubtful, separator)
+
+
+def marks_shown(columns: Iterable[pd.Series]) -> tuple[DecimalMark | None, str]:
+    """The mark that the cells prove. If they prove none, a cell that fits both, or else nothing."""
     texts = [column for column in columns if not pd.api.types.is_numeric_dtype(column)]
     if all(_is_arrow_text(each) and not pc.any(pc.match_substring(pa.array(each), ",")).as_py() for each in texts):
-        return "."
-    cells = {cell.strip() for cell in set().union(*(each.tolist() for each in texts)) if isinstance(cell, str)}
-    if not any("," in cell for cell in cells):
-        return "."
+        if _votes(_distinct(each[:_LONGEST] for each in texts), "."):
+            return ".", ""
+        texts = [each[pc.match_substring(pa.array(each), ".").to_numpy(zero_copy_only=False)] for each in texts]
+    cells = _distinct(texts)
     marks: tuple[DecimalMark, ...] = (",", ".")
-    votes = {mark: sum(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells) for mark in marks}
+    votes = {mark: _votes(cells, mark) for mark in marks}
     if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    return "," if separator == ";" else "unclear"
+        return max(votes, key=votes.__getitem__), ""
+    return None, min(
+        (cell for cell in cells if "," in cell or "." in cell), key=lambda c: ("," not in c, c), default=""
+    )
+
+
+def likely_mark(doubtful: str, separator: str) -> DecimalMark:
+    return "." if "," not in doubtful else "," if separator == ";" else "unclear"
+
+
+def _distinct(columns: Iterable[pd.Series]) -> set[str]:
+    """The cells that hold a mark, without a unit after them."""
+    cells = {cell for each in columns for cell in each.tolist() if isinstance(cell, str)}
+    return {
+        re.sub(r"(?<=\d) ?[^\d\s.,eE].*", "", cell.strip()) if cell[-1].isalpha() else cell.strip()
+        for cell in cells
+        if "," in cell or "." in cell
+    }
+
+
+def _votes(cells: set[str], mark: str) -> int:
+    return sum(mark in cell and not _GROUPED[mark].fullmatch(cell.replace("\u2212", "-")) for cell in cells)
 
 
 def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Series]:
@@ -47,10 +84,29 @@ def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Serie
             numbers = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
             values = pd.Series(numbers.to_numpy(zero_copy_only=False), index=cells.index)
             return values, np.isinf(values)
-    codes, distinct = pd.factorize(cells)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # cells that hold lists
+        codes, distinct = pd.factorize(cells.astype(str))
+    # A number in a spreadsheet is one already, whatever mark the text beside it has.
+    numbers = (_number(cell, mark) if isinstance(cell, str) else _number(str(cell), ".") for cell in distinct)
     # The code of a missing cell is -1.
-    values = pd.Series(np.array([*(_number(str(cell), mark) for cell in distinct), np.nan])[codes], index=cells.index)
+    values = pd.Series(np.array([*numbers, np.nan])[codes], index=cells.index)
     return values, np.isinf(values)
+
+
+def with_its_own_unit(cell: str, mark: DecimalMark, ending: str) -> float:
+    """A cell such as 12 km/h or 45°03'N, in the unit that `ending` names. Infinity for what cannot be read."""
+    cell = " ".join(cell.split())
+    if len(cell) > _LONGEST:
+        return np.inf
+    if ending == "deg" and (angle := _SEXAGESIMAL.fullmatch(cell)) and re.search("[°ºNSEW]", cell):
+        degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.groups()[1:4])
+        if max(minutes, seconds) < 60 and not (angle[1] and angle[5]):
+            return (degrees + minutes / 60 + seconds / 3600) * (-1 if angle[1] + angle[5] in ("-", "S", "W") else 1)
+    parts = _WITH_A_UNIT.fullmatch(cell)
+    found = parts and re.search(r"[^\W\d]|[%°℃℉]", parts[2]) and conversion(parts[2], ending)
+    return found.of(_number(parts[1], mark)) if parts and found else np.inf
 
 
 def _is_arrow_text(cells: pd.Series) -> bool:
@@ -71,6 +127,8 @@ def _number(cell: str, mark: DecimalMark) -> float:
         if mark == "unclear" or not _GROUPED[grouping].fullmatch(cell):
             return np.inf
         cell = cell.replace(grouping, "")
+    if "_" in cell:
+        return np.inf
     try:
         return float(cell.replace(",", "."))
     except ValueError:

@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 from pydantic import field_validator as validates
 
+from dlr_opf.inputs.conventions import Conventions, DateOrder, following
+from dlr_opf.inputs.encodings import known_code_page
 from dlr_opf.inputs.errors import InputError, suggestion
 from dlr_opf.inputs.stamps import moment, time_zone
 
@@ -53,6 +56,19 @@ TableSources = Annotated[tuple[TableSource, ...], BeforeValidator(as_list)]
 Ids = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Moment = Annotated[Any, PlainValidator(moment)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
+class TableSettings(Section):
+    """The [tables] section. Each key counts only where a table leaves doubt."""
+
+    encoding: Annotated[str, AfterValidator(known_code_page)] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    date_order: DateOrder | None = None
+    timezone: ZoneName | None = None
+
+    def applied(self) -> AbstractContextManager[None]:
+        """To the tables that are read inside the `with` block."""
+        return following(Conventions(**dict(self)))
 
 
 def validated(section: type[SectionT], values: Mapping[str, Any], place: str) -> SectionT:

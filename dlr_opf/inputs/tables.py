@@ -1,39 +1,39 @@
 """The one table reader: checked, typed columns, and errors that name the row."""
 
 import math
-import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from dlr_opf.inputs.cells import Cells, cell_pieces, heading_key
-from dlr_opf.inputs.errors import InputError, listed, nearest, suggestion
+from dlr_opf.inputs import limits
+from dlr_opf.inputs.cells import Cells, as_text, cell_pieces
+from dlr_opf.inputs.columns import TIME as TIME
+from dlr_opf.inputs.columns import TIME_PARTS
+from dlr_opf.inputs.columns import Column as Column
+from dlr_opf.inputs.conventions import conventions
+from dlr_opf.inputs.errors import InputError, suggestion
+from dlr_opf.inputs.headings import Headings, Meaning
+from dlr_opf.inputs.ids import find_id as find_id
+from dlr_opf.inputs.ids import without_decimals as without_decimals
+from dlr_opf.inputs.layout import joined_stamps, whole_headings, with_heading_zone, without_totals
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.numbers import DecimalMark, decimal_mark, to_numbers
+from dlr_opf.inputs.numbers import DecimalMark, likely_mark, marks_shown, to_numbers, with_its_own_unit
+from dlr_opf.inputs.units import unit_ending
+from dlr_opf.inputs.workbooks import NOT_CALCULATED
 
 Source: TypeAlias = Path | pd.DataFrame
 
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Literal["text", "number", "whole", "stamp"] = "number"
-    need: Literal["nothing", "heading", "values"] = "nothing"
-    low: float = -math.inf
-    high: float = math.inf
-    aliases: tuple[str, ...] = ()
-    cure: Callable[[float], str] = lambda _: "Check the value and its unit."
-
+_EITHER = 'may hold a decimal {} or a thousands mark. Set tables.decimal_mark to "," or ".".'
+_CALCULATE = "is a formula with no stored value. Open the workbook in a spreadsheet program, and save it."
 
 LATITUDE = Column("latitude", low=-90, high=90, aliases=("lat",), cure=lambda _: "Give WGS 84 degrees.")
 LONGITUDE = replace(LATITUDE, name="longitude", low=-180, high=360, aliases=("lon", "long", "lng"))
 ELEVATION = Column("elevation_m", low=-500, high=6000)
-TIME = Column("time", "stamp", "values", aliases=("timestamp", "datetime"))
 
 
 def required(column: Column) -> Column:
@@ -77,35 +77,32 @@ class Table:
             raise self.error(row, f"{what} is already in row {first}. Keep one of the two rows.")
 
 
-def without_decimals(word: str) -> str:
-    """A spreadsheet may make 7.0 of the id 7."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", word)
-
-
-def find_id(word: str, known: Collection[str]) -> str | None:
-    """The known id, also where it has gained decimals or its letter case differs."""
-    for form in (word, without_decimals(word)):
-        if form in known:
-            return form
-    matches = [name for name in known if name.casefold().split() == word.casefold().split()]
-    return matches[0] if len(matches) == 1 else None
-
-
 def read_table(
     source: Source, label: str, columns: Sequence[Column], notes: Notes, others: Column | None = None
 ) -> Table:
-    """Read CSV, Parquet or a DataFrame. Further columns are read like `others`, or else left with a note."""
-    tables = list(table_pieces(source, label, columns, notes, others))
-    return Table(tables[0].name, pd.concat([each.frame for each in tables])) if len(tables) > 1 else tables[0]
+    """Read CSV, xlsx, Parquet or a DataFrame. Further columns are read like `others`, or else left with a note."""
+    frames, size = [], 0
+    for table in table_pieces(source, label, columns, notes, others):
+        frames.append(table.frame)
+        size += 8 * table.frame.size
+        if isinstance(source, Path):
+            limits.check_size(size, table.name, limits.MOST_TABLE_BYTES)
+    return Table(table.name, pd.concat(frames)) if len(frames) > 1 else table
 
 
 def table_pieces(
     source: Source, label: str, columns: Sequence[Column], notes: Notes, others: Column | None = None
 ) -> Iterator[Table]:
     """What `read_table` gives, a few megabytes at a time."""
-    keys, rows = _by_heading(columns), 0
-    for cells in cell_pieces(source, label, lambda heading: heading_key(heading) in keys, notes):
-        table = typed_table(cells, columns, notes, others)
+    known, rows = Headings(columns, others), 0
+    pieces = cell_pieces(source, label, known, notes)
+    cells = next(pieces)
+    headings, has_units = whole_headings(cells, known)
+    meanings = known.match(cells.name, headings, notes)
+    typist = _Typist(columns, headings, meanings, notes)
+    pieces = chain([replace(cells, frame=cells.frame.iloc[int(has_units) :])], pieces)
+    for cells in pieces:
+        table = typist.typed(replace(cells, frame=without_totals(cells, meanings, notes)))
         rows += len(table.frame)
         if rows or TIME not in columns:
             yield table
@@ -114,85 +111,83 @@ def table_pieces(
 
 
 def typed_table(cells: Cells, columns: Sequence[Column], notes: Notes, others: Column | None = None) -> Table:
-    found = _match_headings(cells, columns, notes, others)
-    table = Table(cells.name, cells.frame)
-    raw = {column: cells.frame.iloc[:, position] for column, position in found.items()}
-    mark = decimal_mark((raw[column] for column in raw if column.kind in ("number", "whole")), cells.separator)
-    typed: dict[str, Any] = {column.name: "" if column.kind == "text" else math.nan for column in columns}
-    for column, values in raw.items():
-        typed[column.name] = _typed(table, column, values, mark)
-    return Table(cells.name, pd.DataFrame(typed, index=cells.frame.index))
-
-
-def _by_heading(columns: Sequence[Column]) -> dict[str, Column]:
-    return {heading_key(name): column for column in columns for name in (column.name, *column.aliases)}
-
-
-def _match_headings(cells: Cells, columns: Sequence[Column], notes: Notes, others: Column | None) -> dict[Column, int]:
-    keys = _by_heading(columns)
     headings = list(cells.frame.columns)
-    found: dict[Column, int] = {}
-    unknown = []
-    for position, heading in enumerate(headings):
-        if not heading or re.fullmatch(r"Unnamed: \d+", heading):
+    return _Typist(columns, headings, Headings(columns, others).match(cells.name, headings, notes), notes).typed(cells)
+
+
+@dataclass
+class _Typist:
+    """Types the pieces of one table, which share their headings and their decimal mark."""
+
+    columns: Sequence[Column]
+    headings: list[str]
+    meanings: dict[int, Meaning]
+    notes: Notes
+    shown_mark: DecimalMark | None = None
+
+    def typed(self, cells: Cells) -> Table:
+        table = Table(cells.name, cells.frame)
+        for at, heading in enumerate(self.headings):
             # pandas writes its index under no heading, in first place.
-            if position > 0 and _text(cells.frame.iloc[:, position]).any():
-                raise InputError(f"{cells.name}: column {position + 1} has values but no heading. Name or remove it.")
-            continue
-        column = keys.get(heading_key(heading)) or (others and replace(others, name=heading))
-        if column is None:
-            unknown.append(heading)
-        elif column in found:
-            raise InputError(f'{cells.name}: two columns give "{column.name}". Remove or rename one.')
-        else:
-            found[column] = position
-    absent = [column for column in columns if column not in found]
-    for heading in unknown:
-        # A misspelt limit that was merely skipped would leave a default in force.
-        if match := nearest(heading_key(heading), (column.name for column in absent), cutoff=0.78):
-            raise InputError(f'{cells.name}: unknown column "{heading}". Did you mean "{match}"? Check its unit too.')
-    if missing := [column.name for column in absent if column.need != "nothing"]:
-        raise InputError(
-            f"{cells.name}: no column {listed(missing)}. The headings found are {listed(headings, most=8)}. "
-            "Add or rename the column."
-        )
-    if unknown:
-        notes.assume(f"{cells.name}: these columns are not used: {listed(unknown)}.")
-    return found
+            if at > 0 and not heading and as_text(cells.frame.iloc[:, at]).any():
+                raise InputError(f"{cells.name}: column {at + 1} has values but no heading. Name or remove it.")
+        raw = {each: cells.frame.iloc[:, at] for at, each in self.meanings.items()}
+        mark = self._mark(cells, [values for each, values in raw.items() if each.column.is_numeric])
+        if parts := [each for each in raw if TIME in self.columns and each.column in (TIME, *TIME_PARTS)]:
+            stamps = joined_stamps(cells.name, {each.column: raw.pop(each) for each in parts})
+            raw = {Meaning(TIME, remark=each.remark): stamps for each in sorted(parts, key=_says_a_zone)[-1:]} | raw
+        typed: dict[str, Any] = {column.name: "" if column.kind == "text" else math.nan for column in self.columns}
+        for each, values in raw.items():
+            if each.column.kind == "stamp" and each.remark:
+                values = with_heading_zone(cells.name, values, each.remark, self.notes)
+            typed[each.column.name] = _typed(table, each, values, mark)
+        return Table(cells.name, pd.DataFrame(typed, index=cells.frame.index))
+
+    def _mark(self, cells: Cells, columns: list[pd.Series]) -> DecimalMark:
+        shown, doubtful = marks_shown(columns)
+        self.shown_mark = shown or self.shown_mark
+        if mark := self.shown_mark or conventions().decimal_mark:
+            return mark
+        if doubtful and cells.separator == ";":
+            either = _EITHER.format("comma" if "," in doubtful else "point")
+            self.notes.warn(f'{cells.name}: "{doubtful}" is read as a decimal fraction, but {either}')
+        return likely_mark(doubtful, cells.separator)
 
 
-def _text(cells: pd.Series) -> pd.Series:
-    def word(cell: object) -> str:
-        return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
-
-    try:
-        codes, distinct = pd.factorize(cells)
-    except TypeError:  # cells that hold lists
-        codes, distinct = pd.factorize(cells.astype(str))
-    # The code of a missing cell is -1.
-    return pd.Series(np.array([*map(word, distinct.tolist()), ""], dtype=object)[codes], index=cells.index)
+def _says_a_zone(meaning: Meaning) -> tuple[bool, bool]:
+    """The remark after the time of day counts before that after the date."""
+    return bool(meaning.remark), meaning.column.name in ("time", "hour")
 
 
-def _typed(table: Table, column: Column, cells: pd.Series, mark: DecimalMark) -> pd.Series:
-    if column.kind in ("number", "whole"):
-        values = _numbers(table, column, cells, mark)
+def _typed(table: Table, meaning: Meaning, cells: pd.Series, mark: DecimalMark) -> pd.Series:
+    column = meaning.column
+    if cells.dtype == object and (is_open := cells.isin([NOT_CALCULATED])).any():
+        raise table.error(is_open.idxmax(), f"{column.name} {_CALCULATE}")
+    if column.is_numeric:
+        values = _numbers(table, meaning, cells, mark)
     elif column.kind == "stamp" and pd.api.types.is_datetime64_any_dtype(cells):
         values = cells
     else:
-        values = _text(cells)
+        values = as_text(cells)
     if column.need == "values" and (empty := values == "" if values.dtype == object else values.isna()).any():
         raise table.error(empty.idxmax(), f"{column.name} is empty. Fill it in.")
     return values
 
 
-def _numbers(table: Table, column: Column, cells: pd.Series, mark: DecimalMark) -> pd.Series:
+def _numbers(table: Table, meaning: Meaning, cells: pd.Series, mark: DecimalMark) -> pd.Series:
+    column = meaning.column
     values, unreadable = to_numbers(cells, mark)
+    values = meaning.conversion.of(values)
     if unreadable.any():
+        texts, ending = as_text(cells[unreadable]), meaning.ending or unit_ending(column.name)
+        own = texts.map({text: with_its_own_unit(text, mark, ending) for text in texts.unique()})
+        values = values.mask(unreadable, own)
+    if (unreadable := np.isinf(values)).any():
         row = unreadable.idxmax()
         fault = "is not a number. Write digits alone, with one decimal mark throughout the file."
         if mark == "unclear" and "," in str(cells[row]):
-            fault = "may hold a decimal comma or a thousands mark. Write a decimal point and no thousands marks."
-        raise table.error(row, f'{column.name} "{cells[row]}" {fault}')
+            fault = _EITHER.format("comma")
+        raise table.error(row, f'{column.name} "{str(cells[row])[:100]}" {fault}')
     if (outside := (values < column.low) | (values > column.high)).any():
         value = values[outside.idxmax()]
         side = f"below {column.low:g}" if value < column.low else f"above {column.high:g}"
