@@ -3,17 +3,17 @@
 import glob
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from dlr_opf.grid.formats import cgmes_paths
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.files import missing_file, read_text
+from dlr_opf.inputs.files import file_and_sheet, missing_file
 from dlr_opf.inputs.settings import validated
 from dlr_opf.solver.choice import EMBEDDED, refuse_other_programs
 from dlr_opf.studies.study import SOURCE_KEYS, Sections, Study
+from dlr_opf.studies.study_text import read_sections
 
 STUDY_FILE = "study.toml"
 
@@ -32,7 +32,7 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     if not path.exists():
         raise missing_file(path)
     is_toml = ".toml" in path.name.lower() and not path.is_dir()
-    sections = _read_toml(path) if is_toml else {"grid": {"file": path}}
+    sections = read_sections(path) if is_toml else {"grid": {"file": path}}
     _anchor_file_paths(sections, path)
     for key, value in (overrides or {}).items():
         _override(sections, key, value, path.parent)
@@ -42,23 +42,16 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
 
 def matching_files(pattern: Path) -> list[Path]:
     """The file itself, or else those that a wildcard matches, in order."""
-    if pattern.exists() or not re.search(r"[*?\[]", str(pattern)):
+    if os.path.exists(pattern) or not re.search(r"[*?\[]", str(pattern)):  # noqa: PTH110 - this one never raises
         return [pattern]
-    root = next(folder for folder in pattern.absolute().parents if folder.is_dir())
+    file, sheet = file_and_sheet(pattern)
+    if sheet:
+        return [each.with_name(f"{each.name}#{sheet}") for each in matching_files(file)]
+    root = next(folder for folder in pattern.absolute().parents if os.path.isdir(folder))  # noqa: PTH112
     names = glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
     if files := sorted(root / name for name in names if (root / name).is_file()):
         return files
     raise InputError(f"{pattern}: no file matches. Check the pattern; those in a study file start at its folder.")
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Put text in straight quotes, write paths with /, "
-            "and give a time with seconds or in quotes."
-        ) from None
 
 
 def _anchor_file_paths(sections: dict[str, Any], path: Path) -> None:
@@ -87,7 +80,7 @@ def _anchored(value: Any, folders: list[Path]) -> Any:
 
 def _is_there(pattern: Path) -> bool:
     try:
-        return matching_files(pattern)[0].exists()
+        return file_and_sheet(matching_files(pattern)[0])[0].exists()
     except (InputError, OSError):
         return False
 

@@ -31,6 +31,18 @@ def test_a_file_saved_on_windows(folder):
     assert dlr_opf.check(folder)["steps"] == 3
 
 
+@pytest.mark.parametrize(
+    "path", [r"data\new\tmp.m", r"data\\new\\tmp.m", r".\data\new\..\new\tmp.m", r"d\u0061ta/new/tmp.m"]
+)
+def test_a_windows_path_in_double_quotes(folder, path):
+    (folder / "data" / "new").mkdir(parents=True)
+    (folder / "grid.m").rename(folder / "data" / "new" / "tmp.m")
+    text = SOUND.replace("grid.m", path).replace("weather/*", r"weather\*") + '[ntc]\nfrom_areas = "a\\tb" # C:\\Users'
+    (folder / "study.toml").write_text(text)
+    assert dlr_opf.load_study(folder).ntc.from_areas == ("a\tb",)
+    assert dlr_opf.check(dlr_opf.load_study(folder, {"ntc": None}))["steps"] == 3
+
+
 def test_overrides(folder):
     weather(5).to_csv("here.csv", index=False)
     assert dlr_opf.check(dlr_opf.load_study(folder, {"weather.files": "here.csv"}))["steps"] == 5
