@@ -1,6 +1,5 @@
 """Distances, bearings and nearest points on the WGS 84 ellipsoid."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,36 @@ from scipy.spatial import KDTree
 from dlr_opf.inputs.arrays import Floats, Integers
 
 _EARTH = Geod(ellps="WGS84")
+_RADIUS_KM = 6371
 
 
 def distance_km(latitude: Any, longitude: Any, to_latitude: Any, to_longitude: Any) -> Any:
     return np.divide(_EARTH.inv(longitude, latitude, to_longitude, to_latitude)[2], 1000)
 
 
+def lengths_km(course: Floats) -> Floats:
+    """From each vertex, a latitude and a longitude, to the next."""
+    return distance_km(*course[:-1].T.tolist(), *course[1:].T.tolist())
+
+
 def cut_straight(
     start: tuple[float, float], end: tuple[float, float], piece_km: float
 ) -> tuple[Floats, Floats, Floats]:
     """Latitude, longitude and bearing at the middle of each equal piece. Ends that coincide have no bearing."""
-    bearing_deg, _, length_m = _EARTH.inv(start[1], start[0], end[1], end[0])
-    count = max(1, math.ceil(length_m / 1000 / piece_km))
-    along_m = (np.arange(count) + 0.5) * length_m / count
-    longitude, latitude, back_deg = _EARTH.fwd(
-        [start[1]] * count, [start[0]] * count, [bearing_deg] * count, along_m.tolist()
-    )
-    bearings_deg = (np.array(back_deg) + 180) % 360 if length_m >= 1 else np.array([np.nan])
-    return np.array(latitude), np.array(longitude), bearings_deg
+    return cut_course(np.array([start, end]), piece_km)[:3]
+
+
+def cut_course(course: Floats, piece_km: float) -> tuple[Floats, Floats, Floats, Integers]:
+    """As `cut_straight` for each leg between two vertices, and then the leg that each piece is in."""
+    (north, east), (to_north, to_east) = course[:-1].T, course[1:].T
+    ends = (each.tolist() for each in (east, north, to_east, to_north))
+    bearing_deg, _, length_m = map(np.array, _EARTH.inv(*ends))
+    count = np.maximum(1, np.ceil(length_m / 1000 / piece_km)).astype(int)
+    leg = np.repeat(np.arange(len(count)), count)
+    along_m = (np.arange(len(leg)) - (count.cumsum() - count)[leg] + 0.5) * length_m[leg] / count[leg]
+    starts = (each.tolist() for each in (east[leg], north[leg], bearing_deg[leg], along_m))
+    longitude, latitude, back_deg = map(np.array, _EARTH.fwd(*starts))
+    return latitude, longitude, np.where(length_m[leg] >= 1, (back_deg + 180) % 360, np.nan), leg
 
 
 class Places:
@@ -42,6 +53,11 @@ class Places:
         index = self._tree.query(_unit_vectors(latitude, longitude))[1]
         ends = (latitude, longitude, self._latitude[index], self._longitude[index])
         return index, distance_km(*(array.tolist() for array in ends))
+
+    def within(self, latitude: float, longitude: float, radius_km: float) -> Integers:
+        """The places near one point, as on a sphere."""
+        point = _unit_vectors(np.array([latitude]), np.array([longitude]))[0]
+        return np.array(self._tree.query_ball_point(point, radius_km / _RADIUS_KM), dtype=np.int64)
 
 
 def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
