@@ -52,7 +52,7 @@ def statistics_job(study: Study, workers: Workers) -> Job:
     )
     if years < _ENOUGH_YEARS:
         prepared.notes.warn(
-            f"The horizon has {years:.2g} years. That says little of how much one year differs from another."
+            f"The horizon is under {_ENOUGH_YEARS} years, and says little of how one year differs from another."
         )
     chunks = ChunkMaker(prepared, ("static",) if to_solve else ())
     closing = partial(line_statistics, prepared=prepared, seasonal=study)
