@@ -105,7 +105,7 @@ def plan(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Sc
     execute(lambda workers: plan_job(flags.study(study), workers), study, output, scheduler)
 
 
-@command("statistics my-study --start 2017-01-01T00:00Z --hours 8759 --set statistics.by=month")
+@command("statistics my-study/plan.toml --set statistics.by=month")
 def statistics(study: StudyPath, flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
     """Give each line's gain over years, and its seasonal ratings."""
     from dlr_opf.studies.statistics import statistics_job

@@ -15,6 +15,7 @@ from dlr_opf.studies.planning.bottlenecks import LimitCosts
 from dlr_opf.studies.planning.passes import Baseline
 from dlr_opf.studies.planning.sampling import CONFIDENCE_PERCENT
 from dlr_opf.studies.planning.settings import NONE, PlanSettings
+from dlr_opf.studies.study import Study
 
 HOURS_PER_YEAR = 8760
 _PRICES = ("curtailment_price_per_mwh", "redispatch_price_per_mwh", "loss_price_per_mwh")
@@ -30,7 +31,7 @@ class Option(NamedTuple):
     lines_to_pay_for: int
 
 
-def note_the_basis(baseline: Baseline, notes: Notes) -> None:
+def note_the_basis(baseline: Baseline, options: Mapping[str, Option], notes: Notes) -> None:
     study, steps, sample = baseline.inputs.study, baseline.prepared.steps, baseline.sample
     plan, hours = study.plan, len(steps) * steps.minutes / 60
     if sample.strata:
@@ -38,14 +39,16 @@ def note_the_basis(baseline: Baseline, notes: Notes) -> None:
             f"This is a screening on {plan.sample_days} of {sample.day_of_step[-1] + 1} days. Each error is a "
             f"{CONFIDENCE_PERCENT} % interval, and cannot show what happens only on days that were not drawn."
         )
-    if not _is_priced(plan) and study.opf.objective != "cost":
+    if not _is_in_money(study):
         notes.assume("[plan] has no prices, so the options are ranked by the energies, weighted as in the OPF.")
         return
-    if not _is_priced(plan):
-        notes.assume("[plan] has no prices, so a saving is the fall in the cost of generation.")
+    if study.opf.objective == "cost" and not _is_priced(plan):
+        notes.assume("[plan] has no prices of energy, so a saving is the fall in the cost of generation.")
     elif free := [f"plan.{key}" for key in _PRICES if getattr(plan, key) is None]:
         notes.assume(f"These are not set, and count as 0: {listed(free)}.")
     notes.assume("Savings are against the grid as it stands under static ratings. Payback is not discounted.")
+    unknown = (name for name, option in options.items() if option.investment is None)
+    notes.assume_of("candidate", unknown, "no investment, so no payback, and a rank after those that have one.")
     if plan.rating_investment_per_line is None and "dynamic" in baseline.scenarios:
         notes.assume("plan.rating_investment_per_line is not set, so an option that needs it has no payback.")
     if abs(hours / HOURS_PER_YEAR - max(1, round(hours / HOURS_PER_YEAR))) > 0.02 * max(1, hours / HOURS_PER_YEAR):
@@ -86,7 +89,11 @@ def candidate_rows(
 
 
 def _is_priced(plan: PlanSettings) -> bool:
-    return any(getattr(plan, key) is not None for key in (*_PRICES, "infeasible_price_per_h"))
+    return any(getattr(plan, key) is not None for key in _PRICES)
+
+
+def _is_in_money(study: Study) -> bool:
+    return _is_priced(study.plan) or study.plan.infeasible_price_per_h is not None or study.opf.objective == "cost"
 
 
 def _unsolved(steps: pd.DataFrame, baseline: Baseline) -> dict[str, float]:
@@ -123,15 +130,15 @@ def _worth(steps: pd.DataFrame, today: pd.DataFrame, is_common: Flags, baseline:
     before, after, plan = _hourly(today, is_common), _hourly(steps, is_common), study.plan
     fall = {name: before[name] - after[name] for name in after}
     weights = [getattr(plan, key) or 0 for key in _PRICES]
-    if not _is_priced(plan):
+    if not _is_in_money(study):
         weights = [study.opf.curtailment_weight, study.opf.redispatch_weight, 1]
     gain = np.dot(weights, [-fall["renewable_mwh"], fall["redispatch_mwh"], fall["active_losses_mwh"]])
     cured = (today["status"] == "infeasible").to_numpy(dtype=float) - (steps["status"] == "infeasible").to_numpy()
-    gain += (plan.infeasible_price_per_h or 0) * cured
-    if not _is_priced(plan):
-        if study.opf.objective != "cost":
-            return {"merit": sample.total(gain)}
+    if not _is_in_money(study):
+        return {"merit": sample.total(gain)}
+    if study.opf.objective == "cost" and not _is_priced(plan):
         gain = fall["objective"]
+    gain = gain + (plan.infeasible_price_per_h or 0) * cured
     years = len(gain) * sample.steps.minutes / 60 / HOURS_PER_YEAR
     return {"yearly_saving": sample.total(gain) / years, "yearly_saving_error": sample.error(gain) / years}
 

@@ -79,7 +79,7 @@ class Planner:
         )
         if taken := {_first(count + 1) for count in range(self._most_lines)} & self._options.keys():
             raise InputError(f'plan.first_lines needs the candidate name "{taken.pop()}". Choose another for yours.')
-        note_the_basis(baseline, notes)
+        note_the_basis(baseline, self._options, notes)
         self._first_lines: list[str] = []
         self._hosting: list[dict[str, Any]] = []
 
