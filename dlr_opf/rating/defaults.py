@@ -53,7 +53,8 @@ class _Builder:
     def build(self, line: Branch) -> RatedLine | None:
         data, given = self._inputs.data.get(line.id, LineData()), self._inputs.spans.get(line.id)
         ends = self._surveyor.ends(line)
-        spans = self._surveyor.located(given) if given else self._surveyor.straight(line) if ends else []
+        spans = self._surveyor.located(given) if given else self._surveyor.along(line)
+        route = self._inputs.grid.routes.get(line.id, ())
         places = ends + [(span.latitude, span.longitude) for span in spans]
         if self._settings.bounds and not any(is_within(self._settings.bounds, *place) for place in places):
             return None
@@ -63,11 +64,11 @@ class _Builder:
             return None
         if math.isnan(line.voltage_kv):
             raise InputError(f'Line "{line.id}" has no voltage in the grid file. Give its voltage_kv in grid.lines.')
-        if not given and self._stations:
+        if not given and len(route) < 3 and self._stations:
             self._assume(
                 line,
-                "no spans, so taken as straight between the buses. A bend can face the wind worse; give grid.spans."
-                if ends
+                "no spans, so taken as straight between the buses. A bend can face the wind worse; give grid.routes."
+                if ends or route
                 else "no coordinates, so placed at the weather station, or at the worst of several. Give grid.buses.",
             )
         limit_c = data.max_temperature_c

@@ -60,7 +60,7 @@ def read_line_series(
         table.frame[name] = table.frame[name].map({word: unguarded(word) for word in table.frame[name].unique()})
     known = grid.branches if grid else set(map(without_decimals, table.frame["line"].unique()))
     table = table.with_ids("line", known, unique=False)
-    table = replace(table, frame=table.frame.assign(time=read_stamps(table, None, None)))
+    table = replace(table, frame=table.frame.assign(time=read_stamps(table, None, None, table.frame["line"])))
     table.refuse_repeats("time", "line")
     return LineSeries(table)
 

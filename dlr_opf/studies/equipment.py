@@ -1,6 +1,7 @@
 """The grid with the tables that add to it."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.equipment_tables import with_bus_places, with_shunt_banks, with_tap_ranges
 from dlr_opf.grid.line_table import LineData, with_line_table, with_line_voltages
 from dlr_opf.grid.reading import read_grid
+from dlr_opf.grid.routes import with_own_routes_checked, with_routes
+from dlr_opf.grid.routes_files import read_drawn, source_name
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.tables import Source
@@ -16,7 +19,7 @@ from dlr_opf.rating.critical import read_critical_spans
 from dlr_opf.rating.defaults import LineInputs
 from dlr_opf.rating.spans import Span, read_spans
 from dlr_opf.results.store import load_results
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.study import GridSettings, Study, reads_tables
 from dlr_opf.thermal.catalogue import bundled_catalogue
 
 
@@ -27,18 +30,21 @@ class Equipment:
     spans: dict[str, list[Span]]
 
     def line_inputs(self, study: Study, live: Grid, notes: Notes) -> LineInputs:
-        critical = study.grid.critical_spans
+        with study.tables.applied():
+            source = study.grid.critical_spans
+            critical = None if source is None else read_critical_spans(critical_table(source), self.grid, notes)
         return LineInputs(
             grid=live,
             chosen=chosen_lines(self.grid, live, study.rating, notes),
             data=self.lines,
             spans=self.spans,
-            critical=None if critical is None else read_critical_spans(critical_table(critical), self.grid, notes),
+            critical=critical,
             settings=study.rating,
             max_distance_km=study.weather.max_distance_km,
         )
 
 
+@reads_tables
 def read_equipment(study: Study, notes: Notes) -> Equipment:
     files = study.grid
     grid = read_grid(files.file)
@@ -60,7 +66,21 @@ def read_equipment(study: Study, notes: Notes) -> Equipment:
         (name for name, data in lines.items() if data.equipment_limit_a < 0.999 * static_a[name]),
         "equipment_limit_a is below the static rating. It caps only dynamic ratings, so lower static_a too.",
     )
-    return Equipment(grid, lines, {} if files.spans is None else read_spans(files.spans, grid, catalogue, notes))
+    spans = {} if files.spans is None else read_spans(files.spans, grid, catalogue, notes)
+    return Equipment(_routed(grid, files, spans, notes), lines, spans)
+
+
+def _routed(grid: Grid, files: GridSettings, with_spans: Collection[str], notes: Notes) -> Grid:
+    grid = with_own_routes_checked(grid, files.routes_tolerance_km, notes)
+    if files.routes is None:
+        return grid
+    name, drawn = source_name(files.routes), read_drawn(files.routes, files.routes_crs, grid, notes)
+    grid = with_routes(grid, drawn, name, files.routes_tolerance_km, notes)
+    lines = [line.id for line in grid.branches.values() if line.kind == "overhead" and line.in_service]
+    without = (line for line in lines if line not in grid.routes and line not in with_spans)
+    notes.warn_of("line", without, f"no route in {name} has its id or its ends.")
+    notes.assume_of("line", (line for line in with_spans if line in grid.routes), "rated on its spans, not its route.")
+    return grid
 
 
 def critical_table(source: Source) -> Source:

@@ -13,7 +13,9 @@ from pydantic import BaseModel
 
 from dlr_opf.grid.formats import grid_paths
 from dlr_opf.grid.reading import read_grid
+from dlr_opf.inputs.files import file_and_sheet
 from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.settings import TableSettings
 from dlr_opf.inputs.steps import Steps
 from dlr_opf.rating.settings import Season
 from dlr_opf.results.store import FORMAT, FORMAT_VERSION
@@ -27,6 +29,8 @@ _PACKAGES = ("dlr-opf", "casadi", "highspy", "numba", "numpy", "pandapower", "pa
 _COMMANDS_OF = {"ntc": ("ntc",), "plan": ("plan",), "statistics": ("statistics",)}
 # These count only away from their defaults, so that results from before them keep their fingerprint.
 _LATER_KEYS = {
+    "grid.routes_crs",
+    "grid.routes_tolerance_km",
     "opf.secure",
     "profiles.build_out_factor",
     "profiles.load_growth_factor",
@@ -43,6 +47,7 @@ def study_manifest(command: str, study: Study, prepared: Prepared, **others: Any
     # What a run does not use is no part of it, so adding [security] to a study does not outdate its ratings.
     unused = {"compute", *(name for name, commands in _COMMANDS_OF.items() if command not in commands)}
     unused |= set() if prepared.outages else {"security"}
+    unused |= {"tables"} if dict(study.tables) == dict(TableSettings()) else set()
     given = []
     for key, value in (*sources(study), *others.items()):
         if key.partition(".")[0] in unused:
@@ -126,10 +131,13 @@ def digest(source: Any) -> str | None:
     if isinstance(source, FetchedWeather):
         return source.sha256
     if isinstance(source, Path):
+        source, sheet = file_and_sheet(source)
         if not source.is_file():  # `rate` need not read the profiles
             return None
         with source.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            digest = hashlib.file_digest(file, "sha256")
+        digest.update((sheet or "").encode())
+        return digest.hexdigest()
     if isinstance(source, pd.DataFrame):
         text = source.to_csv()
     else:

@@ -19,7 +19,7 @@ from dlr_opf.studies.jobs import GivenRatings, Job, Place, as_study, for_python,
 from dlr_opf.studies.manifest import study_manifest
 from dlr_opf.studies.preparation import Prepared, prepare
 from dlr_opf.studies.runs import require_weather
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.study import Study, reads_tables
 from dlr_opf.thermal.conductor import MASSES
 
 SPARE_PERCENT = 5
@@ -47,6 +47,7 @@ def monitor(
     return for_python(lambda _: monitor_job(as_study(study), against, flows), out, overwrite=overwrite)
 
 
+@reads_tables
 def monitor_job(study: Study, against: GivenRatings, flows: pd.DataFrame | Place | None) -> Job:
     require_weather(study)
     if not study.rating.follows_weather:

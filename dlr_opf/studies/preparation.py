@@ -25,7 +25,7 @@ from dlr_opf.studies.equipment import why_no_line_is_rated
 from dlr_opf.studies.outages import Analysis, is_scheduled, opf_settings, study_outages
 from dlr_opf.studies.profiles import StepProfiles
 from dlr_opf.studies.reading import Inputs, read_inputs
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.study import Study, reads_tables
 from dlr_opf.studies.weather_inputs import study_stations, wanted_places
 from dlr_opf.weather.station import LEAD_NAME
 
@@ -66,6 +66,7 @@ def prepare(
     return prepared_from(inputs, notes, to_rate=to_rate, to_solve=to_solve, analysis=analysis)
 
 
+@reads_tables
 def prepared_from(
     inputs: Inputs, notes: Notes, *, to_rate: bool, to_solve: bool, analysis: Analysis = None
 ) -> Prepared:

@@ -126,7 +126,7 @@ class StepProfiles:
 
 
 def _read(key: str, settings: ProfileSettings, grid: Grid, notes: Notes) -> Profile:
-    column = Column("", low=0, cure=lambda _: "Give 0 or more.") if key in _NEVER_NEGATIVE else Column("")
+    column = Column(key, low=0, cure=lambda _: "Give 0 or more.") if key in _NEVER_NEGATIVE else Column(key)
     table = read_table(getattr(settings, key), f"profiles.{key}", [TIME], notes, others=column)
     frame = table.frame.assign(time=read_stamps(table, settings.timezone, "profiles.timezone")).drop_duplicates()
     if (repeated := frame["time"].duplicated()).any():

@@ -19,7 +19,7 @@ from dlr_opf.studies.equipment import Equipment, read_equipment
 from dlr_opf.studies.horizon import refuse_steps_outside, steps_of, steps_within
 from dlr_opf.studies.profiles import Profile, read_profiles
 from dlr_opf.studies.stored_inputs import given_table
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.study import Study, reads_tables
 from dlr_opf.studies.weather_inputs import study_stations, wanted_places
 from dlr_opf.weather.forecasts import members
 from dlr_opf.weather.on_steps import covered_period
@@ -42,6 +42,7 @@ class Inputs:
     steps: Steps
 
 
+@reads_tables
 def read_inputs(
     study: Study,
     notes: Notes,

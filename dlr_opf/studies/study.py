@@ -1,13 +1,15 @@
 """A study: the sections of its file, checked. No data is read until it is run."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterator, Mapping
+from functools import wraps
+from typing import Annotated, Any, Concatenate, Literal, ParamSpec, TypeVar
 
-from pydantic import Field, PlainValidator, field_validator
+from pydantic import AfterValidator, Field, PlainValidator, field_validator
 
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.reading import is_pandapower_net
-from dlr_opf.inputs.settings import Moment, Section, TableSource, ZoneName, as_source, validated
+from dlr_opf.grid.routes_drawn import TOLERANCE_KM, known_crs
+from dlr_opf.inputs.settings import Moment, Section, TableSettings, TableSource, ZoneName, as_source, validated
 from dlr_opf.opf.settings import OpfSettings
 from dlr_opf.rating.settings import RatingSettings
 from dlr_opf.security.settings import NtcSettings, SecuritySettings
@@ -27,6 +29,7 @@ SOURCE_KEYS = {
         "compensators",
         "static_ratings",
         "critical_spans",
+        "routes",
     ),
     "weather": ("files", "stations", "past_forecasts", "past_measurements"),
     "profiles": (*PROFILE_KEYS, "renewables", "power_curves"),
@@ -49,6 +52,9 @@ class GridSettings(Section):
     compensators: TableSource | None = None
     static_ratings: TableSource | None = None
     critical_spans: TableSource | None = None
+    routes: TableSource | None = None
+    routes_crs: Annotated[str, AfterValidator(known_crs)] | None = None
+    routes_tolerance_km: float = Field(TOLERANCE_KM, gt=0, le=100)
 
 
 class ProfileSettings(Section):
@@ -89,6 +95,7 @@ class Sections(Section):
     grid: GridSettings
     weather: WeatherSettings = WeatherSettings()
     profiles: ProfileSettings = ProfileSettings()
+    tables: TableSettings = TableSettings()
     horizon: HorizonSettings = HorizonSettings()
     rating: RatingSettings = RatingSettings()
     opf: OpfSettings = OpfSettings()
@@ -121,6 +128,7 @@ class Study:
     grid = property(lambda self: self._sections.grid)
     weather = property(lambda self: self._sections.weather)
     profiles = property(lambda self: self._sections.profiles)
+    tables = property(lambda self: self._sections.tables)
     horizon = property(lambda self: self._sections.horizon)
     rating = property(lambda self: self._sections.rating)
     opf = property(lambda self: self._sections.opf)
@@ -137,6 +145,25 @@ class Study:
 
 def amended(study: Study, **sections: Any) -> Study:
     return Study(**{name: getattr(study, name) for name in Sections.model_fields} | sections)
+
+
+_First = TypeVar("_First")
+_Rest = ParamSpec("_Rest")
+_Result = TypeVar("_Result")
+
+
+def reads_tables(
+    reader: Callable[Concatenate[_First, _Rest], _Result],
+) -> Callable[Concatenate[_First, _Rest], _Result]:
+    """Puts [tables] in force for a function whose first argument is a study, or has one."""
+
+    @wraps(reader)
+    def reading(first: _First, /, *args: _Rest.args, **kwargs: _Rest.kwargs) -> _Result:
+        study: Any = getattr(first, "study", first)
+        with study.tables.applied():
+            return reader(first, *args, **kwargs)
+
+    return reading
 
 
 def sources(study: Study) -> Iterator[tuple[str, Any]]:
