@@ -1,0 +1,120 @@
+"""What is to be exported, checked before anything is read."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dlr_opf.inputs.errors import InputError, listed, suggestion
+from dlr_opf.inputs.stamps import moment, show_time
+from dlr_opf.inputs.steps import Period, Steps
+from dlr_opf.results.tables import Results
+
+GRID_FORMATS = ("grid", "matpower", "pandapower", "psse", "ucte", "cgmes", "xiidm")
+FORMATS = ("csv", "xlsx", "trolie", *GRID_FORMATS)
+_USED_BY = {
+    "tables": ("csv", "xlsx"),
+    "grid": GRID_FORMATS,
+    "emergency": ("trolie", *GRID_FORMATS),
+    "provider": ("trolie",),
+    "unit": ("trolie",),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    results: Results
+    to: str
+    out: Path | None
+    overwrite: bool
+    start: pd.Timestamp | None
+    hours: float | None
+    tables: list[str]
+    grid: Any
+    emergency: list[tuple[str, float]]  # a name, which may be empty, and the minutes
+    provider: str | None
+    unit: str | None
+
+    def __post_init__(self) -> None:
+        if self.to not in FORMATS:
+            raise InputError(f'There is no export to "{self.to}". {suggestion(self.to, FORMATS)}')
+        for name, formats in _USED_BY.items():
+            value = getattr(self, name)
+            if self.to not in formats and value is not None and (not isinstance(value, list) or value):
+                raise InputError(f"{name} applies to {listed(formats, most=8)}, and not to {self.to}. Leave it out.")
+        if self.hours is not None and not (isinstance(self.hours, int | float) and 0 < self.hours <= 876_000):
+            raise InputError(f"hours is {self.hours}. Give a number above 0 and up to 100 years.")
+        if self.start is None and self.hours is None:
+            return
+        if not self.steps.is_dated:
+            raise InputError(f"{self.name}: the one step has no time. Leave out start and hours.")
+        whole = self.steps.period
+        if self.start is not None and not whole.start <= self.start < whole.end:
+            raise InputError(
+                f"{self.name}: start is {show_time(self.start)}, but they cover {whole}. Give a time in that."
+            )
+
+    @property
+    def name(self) -> str:
+        return str(self.results.folder or "The results")
+
+    @property
+    def steps(self) -> Steps:
+        """All that the results cover."""
+        horizon = self.results.manifest["horizon"]
+        minutes = horizon["step_minutes"]
+        if horizon["start"] is None:
+            return Steps(pd.DatetimeIndex([pd.NaT], tz="UTC"), minutes)
+        starts = pd.date_range(horizon["start"], periods=horizon["steps"], freq=pd.Timedelta(minutes=minutes))
+        return Steps(starts.as_unit("ns"), minutes)
+
+    def steps_meeting(self, period: Period) -> Steps:
+        steps = self.steps
+        first = steps.starts.searchsorted(period.start, "right") - 1
+        return steps[max(0, first) : steps.starts.searchsorted(period.end)]
+
+    def chosen_steps(self) -> Steps:
+        """Those that meet `start` and `hours`."""
+        steps = self.steps
+        if not steps.is_dated:
+            return steps
+        start = self.start or steps.period.start
+        end = start + max(pd.Timedelta(hours=self.hours), pd.Timedelta(1)) if self.hours else steps.period.end
+        return self.steps_meeting(Period(start, end))
+
+    def target(self, usual_name: str) -> Path:
+        if self.out:
+            return self.out
+        if self.results.folder is None:
+            raise InputError("These results are in memory, and have no folder to write into. Give out.")
+        return self.results.folder / usual_name
+
+
+def as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def start_of(given: Any) -> pd.Timestamp | None:
+    try:
+        return None if given is None else moment(given)
+    except ValueError as error:
+        raise InputError(f"start: {error}") from None
+
+
+def durations_of(given: Any) -> list[tuple[str, float]]:
+    """From minutes, texts such as "ste=15", or minutes by name."""
+    words = [f"{name}={minutes}" for name, minutes in given.items()] if isinstance(given, Mapping) else as_list(given)
+    durations = []
+    for word in words:
+        name, _, number = (part.strip() for part in str(word).rpartition("="))
+        minutes = float(number) if re.fullmatch(r"\d+\.?\d*", number) else math.nan
+        if not 0 < minutes <= 1440:
+            raise InputError(f'emergency is "{word}". Give up to 1440 minutes, as in 15 or ste=15.')
+        durations.append((name, minutes))
+    return durations
