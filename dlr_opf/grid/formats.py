@@ -87,8 +87,10 @@ def _documents(path: Path) -> Iterator[Document]:
 def _format(content: bytes, name: str) -> Format | None:
     if content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"):
         return "MAT"
+    start = content[:_HEAD_BYTES]
     try:
-        head = decode(content[:_HEAD_BYTES], Path(name)).lstrip()
+        # A stray NUL is better reported when the text is read than as an unknown format.
+        head = decode(start.replace(b"\0", b"") if start.count(0) < 10 else start, Path(name)).lstrip()
     except InputError:
         return None
     if head.startswith("{"):

@@ -146,8 +146,9 @@ def test_psse_35_keeps_switching_devices_bus_numbers_and_places(separator):
         (RAW[RAW.index("3,5,'1 '") :], "", "ends in its branch data"),
         ("3,5,'1 '", "3,7,'1 '", "line 20: there is no bus 7"),
         ("5,'1 ',1,2,1", "7,'1 ',1,2,1", "line 11: there is no bus 7"),
+        ("1,2,'2 '", "1,2,'1 '", 'line 19: the branch "L-1-2-1" is listed twice'),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_psse_has_wrong_or_is_not_modelled_is_named(old, new, message):
     with pytest.raises(dlr_opf.InputError, match=message):
@@ -159,7 +160,8 @@ def test_an_impedance_correction_and_a_series_capacitor_are_named():
     assert raw("0.02,0.08,0.01", "0.0,-0.02,0.0").branches["L-3-5-1"].kind == "impedance"
 
 
-def test_a_metered_end_with_a_minus_sign_is_the_same_line():
+def test_a_minus_sign_on_a_metered_end_and_a_no_break_space_lose_nothing():
+    assert same_flow(raw("0 / end of FACTS", "0\xa0/ end of FACTS"), raw())
     assert same_flow(raw("3,5,'1 '", "3,-5,'1 '"), raw())
 
 
@@ -188,6 +190,14 @@ def test_ucte_keeps_ids_amps_taps_and_countries():
     assert (grid.buses["FNORD_11"].area, grid.buses["BSUD__11"].area) == ("FR", "BE")
     assert grid.joined_buses == {"FNORD_12": "FNORD_11"}
     assert [(unit.min_p_mw, unit.max_p_mw) for unit in grid.generators.values()] == [(-math.inf, math.inf), (0, 250)]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"), [("FNORD_12 BSUD__11 1", "is listed twice"), ("FNORD_11 BSUD__99 1", 'no node "BSUD__99"')]
+)
+def test_a_ucte_line_that_is_doubled_or_leads_nowhere_is_refused(line, message):
+    with pytest.raises(dlr_opf.InputError, match=f"line 15: .*{message}"):
+        dlr_opf.read_grid(written("grid.uct", UCTE.replace("FNORD_11 XTIE__11 1", line)))
 
 
 def test_the_lowest_limit_of_any_kind_at_either_end_counts():

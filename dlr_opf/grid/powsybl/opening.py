@@ -50,7 +50,7 @@ def open_model(documents: list[Document], name: str) -> Model:
     if first.format == "PSS/E":
         texts = {"grid.raw": prepared_raw(first.text, name, supplement)}
     elif first.format == "UCTE":
-        texts = {"grid.uct": prepared_ucte(first, notes)}
+        texts = {"grid.uct": prepared_ucte(first.text, name, supplement)}
     elif first.format == "XIIDM":
         texts = {"grid.xiidm": safe_xml(first)}
         supplement.positions = xiidm_positions(texts["grid.xiidm"], name)

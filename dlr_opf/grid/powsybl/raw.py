@@ -1,35 +1,29 @@
 """What pypowsybl would drop from a PSS/E RAW file without a word: taken, or refused."""
 
 import math
-from collections.abc import Iterator
 from itertools import accumulate
 
 from dlr_opf.grid.elements import control
+from dlr_opf.grid.powsybl.raw_ids import label_of, list_equipment, list_one, transformers
 from dlr_opf.grid.powsybl.raw_syntax import Record, Sections, split_raw
 from dlr_opf.grid.powsybl.supplement import BusRecord, Supplement
 
 _MOST_POSITIONS = 9999
-# The form of an id, and how many bus numbers a record starts with.
-_LABELS = {
-    "load": ("B{}-L{}", 1),
-    "fixed shunt": ("B{}-SH{}", 1),
-    "generator": ("B{}-G{}", 1),
-    "branch": ("L-{}-{}", 2),
-    "switching device": ("L-{}-{}", 2),
-    "transformer": ("T-{}-{}", 3),
-}
 
 
 def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
     """The text for pypowsybl, with whole loads, and with switching devices as branches."""
-    lines = text.split("\n")
+    lines = text.replace("\xa0", " ").split("\n")
     header, sections = split_raw(lines, name)
     is_35 = header.number(2) >= 35
     separator = "," if "," in lines[header.line].partition("/")[0] else " "
     _check_what_is_not_modelled(sections, is_35, supplement)
     _take_buses(sections, supplement)
-    _list_equipment(sections, supplement)
+    list_equipment(sections, supplement)
     _take_banks(sections["switched shunt"], is_35, supplement)
+    # pypowsybl must find each section's end where we did.
+    for end in (each for key, records in sections.items() if key.startswith("end of") for each in records):
+        lines[end.line] = "0"
     for load, fields in _whole_loads(sections["load"], supplement):
         lines[load.line] = separator.join(fields)
     # A minus sign is an old mark of the metered end.
@@ -39,46 +33,13 @@ def prepared_raw(text: str, name: str, supplement: Supplement) -> str:
         ratings = [device.text(at, "0") for at in range(4, 16)]
         fields = [*device.fields[:3], "0", device.text(3, "0.0001"), "0", "' '", *ratings, *"0000"]
         lines[device.line] = separator.join([*fields, "1" if device.number(16, 1) else "0"])
-        supplement.switches.add(_label("branch", device))
+        supplement.switches.add(label_of("branch", device))
     if sections["switching device"]:
         lines[sections["switching device"][-1].line] += f"\n{lines[sections['end of branch'][0].line]}"
         lines[sections["end of branch"][0].line] = ""
     titles = lines[header.line + 1 : header.line + 3]
     rest = [line for line in lines[header.line + 3 :] if line.strip()]
     return "\n".join([lines[header.line], *titles, *rest, ""])
-
-
-def _transformers(sections: Sections) -> Iterator[tuple[Record, list[Record]]]:
-    """The first record of each, and those of the windings that may have taps."""
-    records, at = sections["transformer"], 0
-    while at < len(records):
-        has_three = bool(records[at].number(2))
-        yield records[at], records[at + 2 : at + (5 if has_three else 3)]
-        at += 5 if has_three else 4
-
-
-def _label(kind: str, record: Record) -> str:
-    """The id that pypowsybl gives."""
-    pattern, ends = _LABELS[kind]
-    return pattern.format(
-        "-".join(record.whole(end) for end in range(ends) if record.number(end)), record.text(ends, "1")
-    )
-
-
-def _list_equipment(sections: Sections, supplement: Supplement) -> None:
-    """pypowsybl skips a record that it finds fault with."""
-    firsts = sections | {"transformer": [first for first, _ in _transformers(sections)]}
-    placed = [(each, range(ends)) for kind, (_, ends) in _LABELS.items() for each in firsts.get(kind, ())]
-    placed += [(each, range(1)) for each in sections["switched shunt"]]
-    placed += [(each, range(1, 2)) for each in sections["FACTS"]]
-    placed += [
-        (each, range(1)) for kind in ("two-terminal DC", "VSC DC") for at in (1, 2) for each in sections[kind][at::3]
-    ]
-    for record, ends in placed:
-        for bus in (record.whole(end) for end in ends if end < 2 or record.number(end)):
-            if bus not in supplement.buses:
-                raise record.error(f"there is no bus {bus}. Add it to the bus data, or correct the number.")
-    supplement.kinds = {_label(kind, each): kind for kind in _LABELS for each in firsts.get(kind, ())}
 
 
 def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Supplement) -> None:
@@ -94,18 +55,20 @@ def _check_what_is_not_modelled(sections: Sections, is_35: bool, supplement: Sup
         if records:
             raise records[0].error(f"{kind} is not modelled. Replace it with an equivalent, or remove it.")
     corrected = []
-    for first, windings in _transformers(sections):
+    for first, windings in transformers(sections):
         for winding in windings:
             if winding.number(22 if is_35 else 12) > _MOST_POSITIONS:
                 raise winding.error(f"more than {_MOST_POSITIONS} tap positions. Correct NTP.")
-        corrected += [_label("transformer", first)] if any(w.number(23 if is_35 else 13) for w in windings) else []
+        corrected += [label_of("transformer", first)] if any(w.number(23 if is_35 else 13) for w in windings) else []
     supplement.notes.warn_of("transformer", corrected, "the impedance correction table is not applied.")
-    commutated = (each.text(0) for each in sections["two-terminal DC"][::3] if each.number(1))
+    commutated = (f"TwoTerminalDc-{each.text(0)}" for each in sections["two-terminal DC"][::3] if each.number(1))
     supplement.notes.warn_of("DC link", commutated, "its converters' reactive power is estimated from their angles.")
 
 
 def _take_buses(sections: Sections, supplement: Supplement) -> None:
     for bus in sections["bus"]:
+        if bus.whole(0) in supplement.buses:
+            raise bus.error(f"bus {bus.whole(0)} is listed twice. Give each bus its own number.")
         range_pu = (bus.number(10) or math.nan, bus.number(9) or math.nan)
         supplement.buses[bus.whole(0)] = BusRecord(
             area=bus.whole(4, 1), range_pu=range_pu, in_service=bus.number(3, 1) != 4
@@ -138,13 +101,14 @@ def _take_banks(shunts: list[Record], is_35: bool, supplement: Supplement) -> No
             added = accumulate(mvar for mvar in steps if sign * mvar > 0)
             totals |= {sign * count: total for count, total in enumerate(added, start=1)}
         label = f"B{shunt.whole(0)}-SwSH{shunt.text(1, '1') if is_35 else 1}"
+        list_one(label, "switched shunt", shunt, supplement)
         supplement.banks[label] = shunt.number(11 if is_35 else 9), control(totals) if steps else None
 
 
 def _whole_loads(loads: list[Record], supplement: Supplement) -> list[tuple[Record, list[str]]]:
     changed, dependent, netted = [], [], []
     for load in loads:
-        label = _label("load", load)
+        label = label_of("load", load)
         power, current, admittance = (complex(load.number(at), load.number(at + 1)) for at in (5, 7, 9))
         made = complex(load.number(14), load.number(15)) if load.number(16) else 0
         dependent += [label] if current or admittance else []

@@ -13,6 +13,8 @@ _SECTIONS = (
     *("two-terminal DC", "VSC DC", "impedance correction", "multi-terminal DC", "multi-section line", "zone"),
     *("transfer", "owner", "FACTS", "switched shunt", "GNE", "induction machine", "substation"),
 )
+# Nothing else looks at these, so a damaged end of one would put the later sections out of step unseen.
+_NUMBERED = ("area", "impedance correction", "multi-section line", "zone", "transfer", "owner")
 _FIELD = re.compile(r"""\s*+(?:('[^']*'|"[^"]*"|[^\s,/]+)\s*+,?|,|(/.*))""")
 
 
@@ -67,6 +69,8 @@ def split_raw(lines: list[str], name: str) -> tuple[Record, Sections]:
         if record.fields == ["0"] and len(ahead) > 1:
             sections[f"end of {ahead.pop(0)}"].append(record)
         else:
+            if ahead[0] in _NUMBERED:
+                record.number(0)
             sections[ahead[0]].append(record)
     if "switched shunt" in ahead:
         raise InputError(f"{name}: the file ends in its {ahead[0]} data. It may be cut short; copy it anew.")

@@ -20,7 +20,8 @@ def read_model(model: Model) -> Grid:
         _check_what_is_not_modelled(view)
         joined = read_buses(view)
         if not view.buses:
-            raise InputError(f"{model.name}: the grid has no buses. Check that this is the whole file.")
+            cure = "Add its TP files." if model.format == "CGMES" else "Check that this is the whole file."
+            raise InputError(f"{model.name}: the grid has no buses. {cure}")
         branch_reader, unit_reader = BranchReader(view), UnitReader(view)
         branches = by_id(branch_reader.read())
         links, converters = read_dc_links(view)
