@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dlr_opf.exports.api import export as export
     from dlr_opf.grid.elements import Grid as Grid
     from dlr_opf.grid.power_flow import power_flow as power_flow
     from dlr_opf.grid.reading import read_grid as read_grid
@@ -61,6 +62,7 @@ _HOMES = {
     "conductor_temperature": "thermal.steady",
     "demo": "studies.cases",
     "emergency_ampacity": "thermal.unsteady",
+    "export": "exports.api",
     "find_critical_spans": "studies.presolving",
     "gust_coefficients": "thermal.gusts",
     "heat_terms": "thermal.steady",

@@ -56,7 +56,9 @@ def read_line_series(
     source: Source, label: str, columns: tuple[Column, ...], grid: Grid | None, notes: Notes
 ) -> LineSeries:
     table = read_table(source, label, columns, notes)
-    for name in table.frame.columns.intersection(["line", "span"]):
+    # Only CSV has guarded ids. Elsewhere an apostrophe may be part of one.
+    is_as_in_grid = grid and set(table.frame["line"].unique()) <= set(grid.branches)
+    for name in table.frame.columns.intersection(["span"] if is_as_in_grid else ["line", "span"]):
         table.frame[name] = table.frame[name].map({word: unguarded(word) for word in table.frame[name].unique()})
     known = grid.branches if grid else set(map(without_decimals, table.frame["line"].unique()))
     table = table.with_ids("line", known, unique=False)
