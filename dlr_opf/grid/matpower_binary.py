@@ -1,7 +1,6 @@
 """The fields of a MATPOWER case, from a MAT-file of level 5, which is what MATLAB saves as versions 6 and 7.
 
-SciPy's reader is compiled code that a damaged file can crash, and it unpacks without a limit. A case needs only
-numbers, text, cells and structs.
+SciPy's reader unpacks without a limit. A case needs only numbers, text, cells and structs.
 """
 
 import math
