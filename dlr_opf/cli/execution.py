@@ -5,15 +5,17 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from dlr_opf.cli import terminal
 from dlr_opf.cli.options import OutputFlags
 from dlr_opf.cli.registry import UNSOLVED_STEPS
+from dlr_opf.inputs.errors import InputError
 
 if TYPE_CHECKING:
+    from dlr_opf.results.tables import Results
     from dlr_opf.studies.jobs import Job
     from dlr_opf.studies.workers import Workers
 
@@ -34,12 +36,25 @@ def execute(make: Callable[["Workers"], "Job"], study: Path, output: OutputFlags
     terminal.show_notes([], [text for text in results.warnings if text not in shown])
     summary = results.summary()
     terminal.say(*unsolved_lines(summary), to_error=True)
+    report = _report(results, summary) if summary["command"] == "run" else None
     if output.json:
-        terminal.show_json(summary | {"folder": str(results.folder)})
+        terminal.show_json(summary | {"folder": str(results.folder), "report": report and str(report)})
     else:
-        terminal.say(*summary_lines(summary), f"Results: {out}")
+        terminal.say(*summary_lines(summary), *([f"Report: {out / report.name}"] if report else []), f"Results: {out}")
     if summary["unsolved"]:
         raise typer.Exit(UNSOLVED_STEPS)
+
+
+def _report(results: "Results", summary: dict[str, Any]) -> Path | None:
+    """The results are safe by now, so a report that cannot be written is only warned of."""
+    from dlr_opf.reports.api import write
+
+    try:
+        with terminal.waiting("Writing the report"):
+            return write(results, None, summary)
+    except InputError as error:
+        terminal.show_notes([], [f"No report was written. {error}"])
+        return None
 
 
 def _default_folder(study: Path, job: "Job", *, may_resume: bool) -> Path:

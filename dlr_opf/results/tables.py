@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from dlr_opf.results.notebook import summary_html
 from dlr_opf.results.schema import widened
 from dlr_opf.results.selection import Selection, selection
 from dlr_opf.results.summary import summarise
@@ -53,6 +54,15 @@ class Results:
     outage_loadings = _table("outage_loadings")
     unsecured = _table("unsecured")
     transfers = _table("transfers")
+    candidates = _table("candidates")
+    candidate_steps = _table("candidate_steps")
+    candidate_branches = _table("candidate_branches")
+    bottlenecks = _table("bottlenecks")
+    sensor_spans = _table("sensor_spans")
+    hosting = _table("hosting")
+    line_statistics = _table("line_statistics")
+    duration_curves = _table("duration_curves")
+    seasonal_ratings = _table("seasonal_ratings")
 
     def __init__(self, manifest: dict[str, Any], pieces: Pieces, folder: Path | None = None) -> None:
         self.manifest, self.folder, self._pieces = manifest, folder, pieces
@@ -90,6 +100,9 @@ class Results:
     def __repr__(self) -> str:
         place = f" in {self.folder}" if self.folder else ""
         return f"<Results of {self.manifest['command']}{place}: {self.manifest['horizon']['steps']} steps>"
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.manifest, self.summary())
 
 
 def batches(results: Results, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:

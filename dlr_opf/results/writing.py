@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.results.identity import differences, is_resumable_by
+from dlr_opf.results.report_file import discard_report
 from dlr_opf.results.store import CHUNKS, MANIFEST, UNFINISHED, chunk_name, load_results, read_manifest, results_in
 from dlr_opf.results.tables import Chunk, Results, in_memory
 
@@ -104,6 +105,8 @@ class FolderSink:
         return load_results(self._folder)
 
     def _begin(self) -> None:
+        if not (self._folder / MANIFEST).exists():
+            discard_report(self._folder)
         _discard(self._home, self._folder)
         with self._drafting() as draft:
             (draft / CHUNKS).mkdir()
@@ -186,6 +189,7 @@ def _refuse_other_runs(folder: Path, manifest: dict[str, Any], earlier: dict[Pat
 def _take_the_place(folder: Path) -> None:
     """It can be stopped at any point, and done again."""
     home = folder / UNFINISHED
+    discard_report(folder)
     if (home / CHUNKS).exists():
         (folder / MANIFEST).unlink(missing_ok=True)
         _discard(folder / CHUNKS, folder)

@@ -1,0 +1,1 @@
+"""Each chart as plain Plotly data, which the page and notebooks share."""
