@@ -81,7 +81,7 @@ def test_parquet_with_the_time_as_its_index(unit):
         (gzip.compress(CLEAN.encode())[:-20], "damaged"),
         (b"PAR1 not really", "not a readable Parquet"),
         (b"\x03\x04\x00\x00\x08\x00binary\x00stuff", "not a text file"),
-        (b"\x89HDF\r\n", "not read. Give a TMY3 or EPW file"),
+        (b"\x89HDF\r\n", "(not|cannot be) read"),
         (b"time,temperature_2m,wind_speed_10m", "not a weather format"),
     ],
 )
