@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from dlr_opf.opf.api import build_model as build_model
     from dlr_opf.opf.api import solve as solve
     from dlr_opf.opf.solution import Solution as Solution
+    from dlr_opf.reports.api import figure as figure
+    from dlr_opf.reports.api import report as report
     from dlr_opf.results.store import load_results as load_results
     from dlr_opf.results.tables import Results as Results
     from dlr_opf.studies.cases import demo as demo
@@ -63,6 +65,7 @@ _HOMES = {
     "demo": "studies.cases",
     "emergency_ampacity": "thermal.unsteady",
     "export": "exports.api",
+    "figure": "reports.api",
     "find_critical_spans": "studies.presolving",
     "gust_coefficients": "thermal.gusts",
     "heat_terms": "thermal.steady",
@@ -75,6 +78,7 @@ _HOMES = {
     "rate": "studies.runs",
     "rating_statistics": "studies.statistics",
     "read_grid": "grid.reading",
+    "report": "reports.api",
     "run": "studies.runs",
     "sag": "thermal.sag",
     "simulate_gusts": "thermal.gusts",

@@ -86,7 +86,7 @@ def test_links_lead_somewhere(page):
     broken = []
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
         path = page.parent / target if target else page
-        headings = re.findall(r"^#+ (.*)", read(path), re.M) if path.exists() else None
+        headings = re.findall(r"^#+ (.*)", read(path) if anchor else "", re.M) if path.exists() else None
         if headings is None or (
             anchor and anchor not in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
         ):

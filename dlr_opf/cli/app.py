@@ -2,7 +2,7 @@
 
 import gc
 
-from dlr_opf.cli import conductor_commands, export_command, study_commands, terminal  # noqa: F401 - in the order of --help
+from dlr_opf.cli import conductor_commands, export_command, report_command, study_commands, terminal  # noqa: F401
 from dlr_opf.cli.registry import app
 
 __all__ = ["app", "main"]

@@ -36,15 +36,25 @@ def init(
         terminal.say(f"Wrote {study} and its data. Next: dlr-opf check {terminal.quoted(folder)}")
 
 
-@command("check my-study")
-def check(study: StudyPath, flags: StudyFlags, json: Json = False) -> None:
+@command("check my-study --draw grid.html")
+def check(
+    study: StudyPath,
+    flags: StudyFlags,
+    draw: Annotated[
+        Path | None, typer.Option("--draw", metavar="FILE", help="Draw the grid, spans and stations in this HTML file.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """Read everything, solve nothing, and say what was assumed."""
+    from dlr_opf.cli.report_command import drawn
     from dlr_opf.cli.summary import check_lines
 
-    report = dlr_opf.check(flags.study(study))
+    loaded = flags.study(study)
+    drawing = drawn(loaded, draw, is_quiet=json)
+    report = dlr_opf.check(loaded)
     terminal.show_notes([], report["warnings"])
     if json:
-        terminal.show_json(report)
+        terminal.show_json(report | {"drawing": drawing})
     else:
         terminal.say(*check_lines(report))
 
