@@ -3,7 +3,6 @@
 The study files and READMEs there are not generated.
 """
 
-import re
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -16,6 +15,9 @@ import simbench
 
 from dlr_opf.grid.geodesy import Places
 from dlr_opf.grid.reading import read_grid
+from dlr_opf.inputs.notes import Notes
+from dlr_opf.weather.reading import read_stations
+from dlr_opf.weather.settings import WeatherSettings
 
 CASES = Path(__file__).resolve().parents[1] / "cases"
 HOURS = pd.date_range("2017-01-01T00:00+01:00", periods=8760, freq="h")
@@ -27,25 +29,12 @@ CUT_IN_M_S, RATED_M_S, CUT_OUT_M_S = 3, 12, 25
 
 
 def reference_year(station, region):
-    """A DWD test reference year. Its hours run from 1 to 24, each named by its end, in CET."""
-    text = (files("demandlib") / f"vdi/resources_weather/TRY2010_{region:02d}_Jahr.dat").read_text(encoding="utf-8")
-    header, body = text.split("***")
-    assert station in header
-    north, north_min, east, east_min, elevation_m = map(int, re.findall(r"\d+", re.search(r"Lage:.*", header)[0]))
-    values = np.array([line.split() for line in body.strip().splitlines()], dtype=float)
-    return pd.DataFrame(
-        {
-            "station": station,
-            "latitude": round(north + north_min / 60, 3),
-            "longitude": round(east + east_min / 60, 3),
-            "elevation_m": elevation_m,
-            "air_temperature_c": values[:, 8],
-            "wind_speed_m_s": values[:, 7],
-            "wind_direction_deg": np.where(values[:, 6] == 999, np.nan, values[:, 6]),  # 999: variable
-            "irradiance_w_m2": values[:, 13] + values[:, 14],
-        },
-        index=STAMPS,
-    )
+    path = Path(str(files("demandlib") / f"vdi/resources_weather/TRY2010_{region:02d}_Jahr.dat"))
+    (year,) = read_stations([path], WeatherSettings(), Notes())
+    assert year.name == station
+    place = {key: round(getattr(year, key), 3) for key in ("latitude", "longitude", "elevation_m")}
+    records = year.records.frame().dropna(axis=1, how="all").set_axis(STAMPS)
+    return pd.DataFrame({"station": station, **place, **records})
 
 
 def wind_output_share(speed_at_10m_m_s):

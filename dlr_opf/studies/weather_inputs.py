@@ -3,20 +3,27 @@
 import hashlib
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from dlr_opf.grid.elements import Grid
-from dlr_opf.grid.geodesy import cut_straight
+from dlr_opf.grid.geodesy import cut_course
 from dlr_opf.inputs.notes import Notes
+from dlr_opf.inputs.steps import Period
 from dlr_opf.inputs.tables import Source
 from dlr_opf.rating.spans import Span
+from dlr_opf.studies.equipment import read_equipment
+from dlr_opf.studies.horizon import steps_of
 from dlr_opf.studies.loading import matching_files
-from dlr_opf.studies.study import Study
+from dlr_opf.studies.profiles import read_profiles
+from dlr_opf.studies.study import Study, sources
 from dlr_opf.weather.reading import read_stations
 from dlr_opf.weather.station import Station
 
 _PIECE_KM = 0.5  # as the lines are surveyed
+_FORECAST_HOURS = 48
 
 
 def weather_sources(study: Study, key: str = "files") -> list[Source]:
@@ -36,8 +43,8 @@ def wanted_places(grid: Grid, spans: Mapping[str, Sequence[Span]]) -> Iterator[t
             yield from ((span.latitude, span.longitude) for span in spans[name])
         elif line.kind == "overhead":
             course = grid.routes.get(name) or [buses[end] for end in (line.from_bus, line.to_bus) if end in buses]
-            for start, end in pairwise(course):
-                latitude, longitude, _ = cut_straight(start, end, _PIECE_KM)
+            if len(course) > 1:
+                latitude, longitude, *_ = cut_course(np.array(course), _PIECE_KM)
                 yield from zip(latitude.tolist(), longitude.tolist(), strict=True)
 
 
@@ -45,7 +52,34 @@ def study_stations(study: Study, key: str, places: Iterable[tuple[float, float]]
     # One issue time for the weather says nothing of earlier forecasts.
     source = study.weather if key == "files" else study.weather.model_copy(update={"issued": None})
     needs_wind = study.rating.kind == "dynamic"
-    return read_stations(weather_sources(study, key), source, notes, needs_wind=needs_wind, places=places)
+    period = _period(study) if key == "files" else None
+    if study.weather.provider and not study.weather.is_fetched:
+        notes.assume("weather.files is set, so weather.provider is not asked.")
+    return read_stations(
+        weather_sources(study, key), source, notes, needs_wind=needs_wind, places=places, period=period
+    )
+
+
+def _period(study: Study) -> Period | None:
+    """The horizon, where the weather has no say in it. A provider needs one in any case."""
+    horizon = study.horizon
+    if horizon.start is not None and horizon.hours is not None:
+        return Period(horizon.start, horizon.start + pd.Timedelta(hours=horizon.hours))
+    if not study.weather.is_fetched:
+        return None
+    # The profiles are read again for the run, which then says what it assumed of them.
+    profiles = (
+        read_profiles(study.profiles, read_equipment(study, Notes()).grid, Notes()) if _has_profiles(study) else {}
+    )
+    covered = {profile.name: profile.period(horizon.step_minutes) for profile in profiles.values()}
+    if covered:
+        return steps_of(horizon, covered, None, Notes()).period
+    start = pd.Timestamp.now("UTC").floor("h") if horizon.start is None else horizon.start
+    return Period(start, start + pd.Timedelta(hours=horizon.hours or _FORECAST_HOURS))
+
+
+def _has_profiles(study: Study) -> bool:
+    return any(key.startswith("profiles.") for key, _ in sources(study))
 
 
 class FetchedWeather:

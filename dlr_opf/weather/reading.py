@@ -1,28 +1,30 @@
-"""Weather files to stations. The format is told from the content."""
+"""Weather files, or a provider, to stations."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from dlr_opf.inputs.arrays import Floats
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.files import decode, read_bytes, read_text
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.inputs.stamps import show_time
+from dlr_opf.inputs.steps import Period
 from dlr_opf.inputs.tables import ELEVATION, LATITUDE, LONGITUDE, Column, Source, read_table, required
+from dlr_opf.weather.formats import FileReader
+from dlr_opf.weather.gridded.reading import gridded_stations
 from dlr_opf.weather.settings import WeatherSettings
 from dlr_opf.weather.shelf import Records, Shelf
-from dlr_opf.weather.station import LEAD_NAME, Station
-from dlr_opf.weather.station_table import PLACE, SAME_PLACE_DEG, STATION, table_stations
-from dlr_opf.weather.typical_years import typical_year_reader
+from dlr_opf.weather.station import LEAD_NAME, Station, file_name
+from dlr_opf.weather.station_table import PLACE, SAME_PLACE_DEG, STATION
 
-STATION_COLUMNS = (STATION, Column("file", "text"), required(LATITUDE), required(LONGITUDE), ELEVATION)
-_HEAD_BYTES = 40_000
-_FORMATS = "Give a TMY3 or EPW file, or a CSV or Parquet table with time, air_temperature_c and wind_speed_m_s."
+_WIND_HEIGHT = Column("wind_height_m", low=1, high=300)
+STATION_COLUMNS = (STATION, Column("file", "text"), required(LATITUDE), required(LONGITUDE), ELEVATION, _WIND_HEIGHT)
 
 
 def read_stations(
@@ -32,16 +34,46 @@ def read_stations(
     *,
     needs_wind: bool = True,
     places: Iterable[tuple[float, float]] = (),
+    period: Period | None = None,
 ) -> list[Station]:
-    """One for each place and ensemble member. Where forecasts overlap, a stamp has a record for each lead time."""
+    """One for each place and ensemble member. Where forecasts overlap, a stamp has a record for each lead time.
+
+    Gridded files are read at the cells nearest to `places`, which are latitudes and longitudes, and for at least
+    `period`. With no sources, a provider is asked for those.
+    """
     listed, shelf = _listed_places(settings.stations, notes), Shelf()
+    with ExitStack() as cleanup:
+        files = FileReader(settings, notes, shelf, cleanup, needs_wind=needs_wind)
+        found = [station for source in sources for station in files.stations(source)]
+        found += files.open_meteo.stations(shelf)
+        found = [_placed(station, listed) for station in found]
+        if files.gridded:
+            wanted = _as_array(places)
+            found += gridded_stations(files.gridded, wanted, period, settings, notes, shelf, needs_wind=needs_wind)
+    if settings.is_fetched and not sources and period:
+        from dlr_opf.weather.open_meteo.provider import fetched_stations
+
+        found += fetched_stations(_as_array(places), period, settings, notes, shelf, needs_wind=needs_wind)
     pieces: dict[tuple[str, str], list[Station]] = {}
-    for source in sources:
-        year = _typical_year(source, shelf)
-        for station in [year] if year else table_stations(source, settings, notes, shelf, needs_wind=needs_wind):
-            station = _placed(station, listed)
-            pieces.setdefault((station.name, station.member), []).append(station)
+    for station in found:
+        pieces.setdefault((station.name, station.member), []).append(station)
     stations = [_joined(parts) for parts in pieces.values()]
+    _refuse_twins(stations)
+    if settings.wind_height_m != WeatherSettings().wind_height_m:
+        notes.warn_of(
+            "station",
+            dict.fromkeys(each.name for each in stations if each.wind_height_m not in (None, settings.wind_height_m)),
+            "the wind has a height of its own, so weather.wind_height_m is not used.",
+        )
+    return stations
+
+
+def _as_array(places: Iterable[tuple[float, float]]) -> Floats:
+    pairs = np.fromiter(chain.from_iterable(places), dtype=float).reshape(-1, 2)
+    return pairs[~np.isnan(pairs).any(axis=1)]
+
+
+def _refuse_twins(stations: Sequence[Station]) -> None:
     first_at: dict[tuple[float, float], Station] = {}
     for station in stations:
         if (first := first_at.setdefault((station.latitude, station.longitude), station)).name != station.name:
@@ -49,21 +81,6 @@ def read_stations(
                 f'{station.source}: station "{station.name}" is at the same place as "{first.name}" in '
                 f"{first.source}. Give both one name if they are one station, or else leave one out."
             )
-    return stations
-
-
-def _typical_year(source: Source, shelf: Shelf) -> Station | None:
-    """None for our own table."""
-    if not isinstance(source, Path) or (content := read_bytes(source, _HEAD_BYTES)).startswith(b"PAR1"):
-        return None
-    if content.startswith((b"CDF", b"\x89HDF", b"GRIB", b"PK")):
-        raise InputError(f"{source}: this format is not read. {_FORMATS}")
-    head = decode(content, source)
-    if reader := typical_year_reader(head):
-        return reader(read_text(source), str(source), shelf)
-    if head.strip() and not re.search(r"air.temp|wind.speed.m.s", head, re.IGNORECASE):
-        raise InputError(f"{source}: this is not a weather format that is read. {_FORMATS}")
-    return None
 
 
 def _listed_places(source: Source | None, notes: Notes) -> dict[str, dict[str, Any]]:
@@ -75,21 +92,21 @@ def _listed_places(source: Source | None, notes: Notes) -> dict[str, dict[str, A
     for row, cells in table.rows():
         if "station" not in cells and "file" not in cells:
             raise table.error(row, "neither station nor file is given. Fill in one.")
-        place = {key: cells[key] for key in PLACE if key in cells}
+        place = {key: cells[key] for key in (*PLACE, _WIND_HEIGHT.name) if key in cells}
         if "file" in cells:
             name = {"name": cells["station"]} if "station" in cells else {}
-            places[Path(cells["file"].replace("\\", "/")).name] = place | name
+            places[file_name(cells["file"])] = place | name
         if "station" in cells:
             places[cells["station"]] = place
     return places
 
 
 def _placed(station: Station, places: dict[str, dict[str, Any]]) -> Station:
-    station = replace(station, **places.get(station.name, places.get(Path(station.source).name, {})))
+    station = replace(station, **places.get(station.name, places.get(file_name(station.source), {})))
     if math.isnan(station.latitude + station.longitude):
         raise InputError(
             f'{station.source}: station "{station.name}" has no place. '
-            "Add latitude and longitude columns, or list it under weather.stations."
+            "List it with its latitude and longitude under weather.stations, or add those columns to our own table."
         )
     return station
 
@@ -105,6 +122,11 @@ def _joined(parts: list[Station]) -> Station:
             reason = "at another place" if is_moved else "and a typical year cannot be joined to another record"
             raise InputError(
                 f'{part.source}: station "{part.name}" is also in {first.source}, {reason}. Rename or leave out one.'
+            )
+        if part.wind_height_m != first.wind_height_m:
+            raise InputError(
+                f'{part.source}: station "{part.name}" is also in {first.source}, with its wind at another height. '
+                "Leave out one."
             )
     records = pd.concat([part.records.frame() for part in parts]).reset_index().drop_duplicates()
     if (repeated := records.duplicated(["time", LEAD_NAME])).any():

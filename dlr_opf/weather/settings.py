@@ -1,8 +1,20 @@
 """The [weather] section."""
 
-from pydantic import Field
+import re
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field
 
 from dlr_opf.inputs.settings import Moment, Section, TableSource, TableSources, ZoneName
+
+
+def _address(url: str) -> str:
+    # It is stored with the results, so it must hold no secret.
+    if not re.fullmatch(r"https?://([\w-]{1,63}(\.[\w-]{1,63})*|\[[\da-fA-F:]+\])(:\d+)?(/[\w./~%-]*)?", url, re.ASCII):
+        raise ValueError('give an address such as "http://localhost:8080", with no password and nothing after a "?".')
+    _ = urlsplit(url).port  # raises for one out of range
+    return url
 
 
 class WeatherSettings(Section):
@@ -16,7 +28,14 @@ class WeatherSettings(Section):
     issued: Moment | None = None
     past_forecasts: TableSources = ()
     past_measurements: TableSources = ()
+    provider: Literal["open-meteo"] | None = None
+    provider_url: Annotated[str, AfterValidator(_address)] | None = None
+    provider_model: str | None = Field(None, pattern=r"^\w+$")
+    provider_spacing_km: float = Field(5, ge=0.1, le=500)
+    provider_timeout_s: float = Field(60, gt=0, le=3600)
+    cache_minutes: float = Field(60, ge=0)
 
     @property
     def is_fetched(self) -> bool:
-        return False
+        """Files come first, so that --weather can stand in for the provider."""
+        return self.provider is not None and not self.files

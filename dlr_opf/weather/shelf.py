@@ -2,6 +2,8 @@
 
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,17 @@ from dlr_opf.inputs.steps import usual_spacing_ns
 
 _MOST_BYTES_IN_MEMORY = 16_000_000
 _INDEX_EVERY = 512
+
+
+@contextmanager
+def temporary_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"The weather cannot be kept in the folder for temporary files ({error.strerror}). "
+            "Free some space there, or name another folder in the environment variable TMPDIR."
+        ) from None
 
 
 class Shelf:
@@ -25,15 +38,10 @@ class Shelf:
     def put(self, rows: Floats) -> int:
         """The place of the first number."""
         place, content = self._count, rows.tobytes()
-        try:
+        with temporary_room():
             self._file.seek(8 * place)
             while content:
                 content = content[self._file.write(content) :]
-        except OSError as error:
-            raise InputError(
-                f"The weather cannot be kept in the folder for temporary files ({error.strerror}). "
-                "Free some space there, or name another folder in the environment variable TMPDIR."
-            ) from None
         self._count += rows.size
         return place
 

@@ -1,12 +1,15 @@
 """One place's weather record."""
 
 import calendar
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.stamps import show_time
 from dlr_opf.inputs.steps import HOUR_NS, Period
 from dlr_opf.inputs.tables import Column
 from dlr_opf.thermal.arguments import AIR_RANGE_C, WIND_RANGE_M_S
@@ -38,6 +41,20 @@ QUANTITIES = (
 )
 QUANTITY_NAMES = [column.name for column in QUANTITIES]
 LEAD_NAME = "lead_h"  # from a forecast's issue to the record; NaN if that is not known
+
+
+def checked_records(records: pd.DataFrame, place: str) -> pd.DataFrame:
+    """For records that were converted from a file's own units."""
+    if len(records) == 0:
+        raise InputError(f"{place}: there are no records. Give weather for the hours of the study.")
+    for column, values in zip(QUANTITIES, records.to_numpy().T, strict=False):
+        if (outside := (values < column.low) | (values > column.high)).any():
+            row = outside.argmax()
+            raise InputError(
+                f"{place}: {column.name} comes to {values[row]:g} for {show_time(records.index[row])}, which cannot "
+                "be right. Check the unit that the file states, and its mark for missing values."
+            )
+    return records
 
 
 @dataclass(frozen=True)
@@ -82,3 +99,8 @@ class Station:
 
 def _new_year_ns(year: int) -> int:
     return pd.Timestamp(year, 1, 1).value
+
+
+def file_name(source: str) -> str:
+    """Without its folders, or the archive that it is in."""
+    return re.split(r"[/\\]|\.zip, ", source, flags=re.IGNORECASE)[-1]

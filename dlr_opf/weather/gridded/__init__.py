@@ -1,0 +1,1 @@
+"""Weather on a grid of cells: NetCDF and GRIB."""

@@ -1,0 +1,137 @@
+"""What a NetCDF variable is, by ECMWF's and atlite's names or else by its CF standard name."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dlr_opf.weather.fields import Kind
+
+# These hold a mean or a sum over the hour that ends at their stamp.
+HOUR_ENDING = {
+    **dict.fromkeys(("ssrd", "msdwswrf", "avg_sdswrf", "surface_solar_radiation_downwards"), Kind("global")),
+    "influx_direct": Kind("direct"),
+    "influx_diffuse": Kind("diffuse"),
+}
+_BY_NAME = {
+    **dict.fromkeys(("t2m", "2t", "var_2t", "2m_temperature"), Kind("air")),
+    **HOUR_ENDING,
+    "fsr": Kind("roughness"),
+}
+_ATLITE = {
+    "temperature": Kind("air"),
+    "wnd_azimuth": Kind("direction"),
+    "wnd_shear_exp": Kind("shear"),
+    "roughness": Kind("roughness"),
+    "influx": Kind("global"),
+    "height": Kind("elevation"),
+}
+_WINDS = {
+    r"u(\d+)|(?:var_)?(\d+)u|(\d+)m_u_component_of_wind": "east",
+    r"v(\d+)|(?:var_)?(\d+)v|(\d+)m_v_component_of_wind": "north",
+    r"si(\d+)|(\d+)si|wnd(\d+)m": "speed",
+}
+_BY_STANDARD_NAME = {
+    "air_temperature": "air",
+    "wind_speed": "speed",
+    "wind_from_direction": "direction",
+    "wind_to_direction": "direction",
+    **dict.fromkeys(("eastward_wind", "x_wind", "grid_eastward_wind"), "east"),
+    **dict.fromkeys(("northward_wind", "y_wind", "grid_northward_wind"), "north"),
+    "surface_downwelling_shortwave_flux_in_air": "global",
+    "surface_downwelling_shortwave_flux": "global",
+    "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air": "global",
+    "integral_of_surface_downwelling_shortwave_flux_in_air_wrt_time": "global",
+    "surface_direct_downwelling_shortwave_flux_in_air": "direct",
+    "surface_diffuse_downwelling_shortwave_flux_in_air": "diffuse",
+    "surface_direct_along_beam_shortwave_flux_in_air": "beam",
+    "surface_roughness_length": "roughness",
+    **dict.fromkeys(("surface_altitude", "surface_geopotential"), "elevation"),
+}
+_COORDINATES = {
+    "latitude": (("latitude",), ("latitude", "lat", "nav_lat"), r"degrees?_?n(orth)?"),
+    "longitude": (("longitude",), ("longitude", "lon", "nav_lon"), r"degrees?_?e(ast)?"),
+    "issue": (("forecast_reference_time",), ("forecast_reference_time", "reftime"), None),
+    "time": (("time",), ("valid_time", "time"), None),
+    "member": (("realization",), ("number", "realization", "member", "ensemble_member"), None),
+    "height": (("height",), ("height", "heightaboveground"), None),
+}
+_WIND_QUANTITIES = ("east", "north", "speed", "direction")
+_NEAR_GROUND_M = 20  # for the air, which is cooler aloft
+
+
+def attribute(holder: Any, name: str) -> str:
+    return str(holder.attrs.get(name, "")).strip()
+
+
+def is_cutout(data: Any) -> bool:
+    names = {"module", "prepared_features"} & set(data.attrs)
+    return bool(names) or any(re.fullmatch(r"wnd\d+m|influx_direct", str(name)) for name in data.variables)
+
+
+def coordinate(data: Any, variable: Any, role: str) -> str | None:
+    """The name of the variable that gives this one its latitude, time, and so on."""
+    standard_names, names, units = _COORDINATES[role]
+    listed = [*variable.dims, *attribute(variable, "coordinates").split()]
+    # Another variable may have a height of its own.
+    among = listed if role == "height" else [*listed, *data.variables]
+    fitting = [n for n in among if n in data.variables and set(data.variables[n].dims) <= set(variable.dims)]
+    standard = {name: attribute(data.variables[name], "standard_name") for name in fitting}
+    found = [name for name in fitting if standard[name] in standard_names]
+    found += [n for wanted in names for n in fitting if n.lower() == wanted and standard[n] in ("", "unknown")]
+    units = r"\w+ since .*" if role == "time" else units
+    plain = [name for name in fitting if not standard[name] and units]
+    found += [n for n in plain if re.fullmatch(units or "", attribute(data.variables[n], "units").lower())]
+    return next(iter(found), None)
+
+
+def kinds_in(data: Any, name: str) -> Iterator[tuple[Kind, dict[str, int]]]:
+    """Nothing for a variable of no use. A wind at several heights gives each, with its place along that dimension."""
+    variable = data.variables[name]
+    if (kind := _named_kind(data, name)) is None or _is_aloft(data, variable):
+        return
+    if re.search(r"time: *(max|min|standard_dev|variance|range)", attribute(variable, "cell_methods")):
+        return
+    is_wind, heights = kind.quantity in _WIND_QUANTITIES, coordinate(data, variable, "height")
+    if heights is None or data.variables[heights].ndim > 1 or data.variables[heights].size > 1000:
+        said = re.search(r"(?<![\d.])(\d{1,3}) ?-?m(et(er|re)s?)?\b", f"{attribute(variable, 'long_name')} {name}")
+        levels = [(kind.height_m or (float(said[1]) if said else None), dict[str, int]())]
+    else:
+        heights_m, dims = np.ravel(data.variables[heights].values).astype(float), data.variables[heights].dims
+        # xarray lists each height of a merged file for every variable, so one in the name comes first.
+        levels = [(m if dims else kind.height_m or m, dict.fromkeys(dims, at)) for at, m in enumerate(heights_m)]
+    if is_wind:
+        yield from ((Kind(kind.quantity, m), index) for m, index in levels if m is None or 1 <= m <= 300)
+    elif levels:
+        height_m, index = min(levels, key=lambda level: abs((level[0] or 2) - 2))
+        if kind.quantity != "air" or name.lower() in _BY_NAME or (height_m or 2) <= _NEAR_GROUND_M:
+            yield kind, index
+
+
+def _named_kind(data: Any, name: str) -> Kind | None:
+    variable, lower = data.variables[name], name.lower()
+    standard_name = attribute(variable, "standard_name")
+    if kind := _BY_NAME.get(lower) or (_ATLITE.get(lower) if is_cutout(data) else None):
+        return kind
+    for pattern, quantity in _WINDS.items():
+        # u850 is a wind at 850 hPa.
+        if (match := re.fullmatch(pattern, lower)) and (height := match[match.lastindex or 0]) in ("10", "100"):
+            return Kind(quantity, float(height))
+        if match and lower.startswith("wnd"):
+            return Kind(quantity, float(match[match.lastindex or 0]))
+    if lower == "z" and standard_name in ("geopotential", "", "unknown") and "2" in attribute(variable, "units"):
+        return Kind("elevation")
+    if standard_name == "altitude" and variable.ndim <= 1:  # of a station
+        return Kind("elevation")
+    return Kind(_BY_STANDARD_NAME[standard_name]) if standard_name in _BY_STANDARD_NAME else None
+
+
+def _is_aloft(data: Any, variable: Any) -> bool:
+    """On a level of pressure, or one of the model's own."""
+    for name in (*variable.dims, *attribute(variable, "coordinates").split()):
+        level = data.variables.get(name)
+        described = "" if level is None else f"{attribute(level, 'standard_name')} {attribute(level, 'units')}"
+        if re.search(r"air_pressure|atmosphere_|model_level| (h?pa|millibars?|mbar|mb)$", described.lower()):
+            return True
+    return False

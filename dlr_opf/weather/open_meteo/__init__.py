@@ -1,0 +1,1 @@
+"""Open-Meteo: its files, and its service."""

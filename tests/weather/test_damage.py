@@ -1,0 +1,118 @@
+"""However a file is damaged, the outcome is a result or an InputError."""
+
+import json
+import os
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import dlr_opf
+from dlr_opf.weather.gridded import apart
+from tests.support import weather_files as files
+
+TEXTS = {
+    "Open-Meteo CSV": lambda: files.open_meteo_csv(files.open_meteo(), files.open_meteo(latitude=45.4)),
+    "Open-Meteo JSON": lambda: json.dumps(files.open_meteo(is_unix=True)),
+    "NSRDB": files.nsrdb,
+    "ISD-Lite": files.isd_lite,
+    "TRY 2010": files.reference_year,
+    "TRY 2015": lambda: files.reference_year(2015),
+}
+BINARIES = {
+    "classic NetCDF": lambda: files.saved(files.cf().isel(t=slice(4)), engine="scipy"),
+    "NetCDF 4": lambda: files.saved(files.era5()[["t2m", "u10", "v10"]].isel(valid_time=slice(4))),
+    "GRIB 1": lambda: files.grib(files.era5_messages(2)),
+    "GRIB 2": lambda: files.grib(files.forecast_messages(2)),
+    "zip": lambda: files.zipped(files.text_file(files.isd_lite())),
+}
+WORDS = [
+    b"",
+    b"\n",
+    b",",
+    b'"',
+    b" ",
+    b"-",
+    b"9",
+    b"0",
+    b"1e999",
+    b"9" * 25,
+    b"nan",
+    b"null",
+    b"[",
+    b"(",
+    b"\xff",
+    b"\0",
+]
+# Most of what a parser decides is in the first lines.
+EDITS = st.lists(
+    st.tuples(
+        st.integers(0, 400) | st.integers(0, 20_000), st.sampled_from([0, 1, 2, 9, 60, 10**6]), st.sampled_from(WORDS)
+    ),
+    min_size=1,
+    max_size=3,
+)
+VALUES = st.sampled_from([None, True, -1, 1e308, "", "x", [], [[]], {}, {"time": []}, ["2024-06-21T00:00"]])
+few = settings(max_examples=int(os.environ.get("DLR_OPF_EXAMPLES", 10)), suppress_health_check=list(HealthCheck))
+
+
+@cache
+def sound(kind):
+    return TEXTS[kind]().encode() if kind in TEXTS else Path(BINARIES[kind]()).read_bytes()
+
+
+def rate(content):
+    Path("damaged").write_bytes(content)
+    with suppress(dlr_opf.InputError):
+        stations = files.table(file="damaged", station="weather.txt", latitude=45, longitude=10)
+        results = files.rated("damaged", stations=stations, horizon={"start": files.START, "hours": 2})
+        assert (results.ratings.dynamic_a >= 0).all()
+
+
+@pytest.mark.parametrize("kind", TEXTS)
+@few
+@given(edits=EDITS)
+def test_damaged_text(kind, edits):
+    content = bytearray(sound(kind))
+    for at, length, word in edits:
+        at %= len(content) + 1
+        content[at : at + length] = word
+    rate(content)
+
+
+@pytest.mark.parametrize("kind", BINARIES)
+@few
+@given(
+    edits=st.lists(st.tuples(st.integers(0, 20_000), st.integers(0, 255)), max_size=3),
+    lost=st.sampled_from([0, 0, 0, 9]),
+)
+def test_damaged_bytes(kind, edits, lost, monkeypatch):
+    monkeypatch.setattr(apart, "PATIENCE_S", 10.0)
+    content = bytearray(sound(kind))
+    for at, byte in edits:
+        content[at % len(content)] = byte
+    rate(content[: len(content) - lost])
+
+
+@few
+@given(data=st.data(), value=VALUES)
+def test_json_of_another_shape(data, value):
+    holder = answer = files.open_meteo()
+    while True:
+        key = data.draw(st.sampled_from(list(holder) if isinstance(holder, dict) else [0, -1]))
+        if not isinstance(holder[key], dict | list) or data.draw(st.booleans()):
+            break
+        holder = holder[key]
+    holder[key] = value
+    rate(json.dumps(answer).encode())
+
+
+@pytest.mark.parametrize(("reader", "argument"), [(os._exit, 1), (time.sleep, 1000)], ids=["crash", "hang"])
+def test_a_library_that_crashes_or_hangs_is_a_damaged_file(reader, argument, monkeypatch):
+    monkeypatch.setattr(apart, "PATIENCE_S", 0.1)
+    with pytest.raises(dlr_opf.InputError, match=r"odd\.nc: cannot be read .*crashed or got stuck"):
+        list(apart.apart("odd.nc", reader, argument))

@@ -1,0 +1,210 @@
+import gzip
+from importlib.resources import files as package_files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+import xarray as xr
+
+import dlr_opf
+from tests.support import weather_files as files
+from tests.support.build import START, drake_study, table
+from tests.support.weather_files import (
+    as_json,
+    assert_same,
+    open_meteo,
+    open_meteo_csv,
+    our_table,
+    rated,
+    text_file,
+    usual,
+)
+
+HERE = {"latitude": 45.0, "longitude": 10.0}
+
+
+@pytest.mark.parametrize("write", [as_json, lambda answer: text_file(open_meteo_csv(answer))], ids=["JSON", "CSV"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"air_unit": "\u00b0F", "speed_unit": "mp/h", "offset_h": -5},
+        {"speed_unit": "kn", "offset_h": 5.75},
+        {"speed_unit": "m/s", "is_unix": True},
+    ],
+    ids=str,
+)
+def test_open_meteo_in_any_units(write, options):
+    assert_same(rated(write(open_meteo(**options))), usual())
+
+
+def test_open_meteo_for_several_places():
+    far, above = open_meteo(latitude=45.4), open_meteo() | {"elevation": 900.0}
+    for other in (far, above):
+        other["hourly"]["temperature_2m"] = [0.0] * len(files.STAMPS)
+    for source in (as_json([far, above, open_meteo()]), text_file(open_meteo_csv(far, above, open_meteo()))):
+        assert_same(rated(source), usual())
+
+
+def test_open_meteo_split_at_noon_and_saved_by_a_german_spreadsheet():
+    for name, part in (("a.csv", np.s_[:12]), ("b.csv", np.s_[12:])):
+        answer = open_meteo()
+        answer["hourly"] = {key: values[part] for key, values in answer["hourly"].items()}
+        Path(name).write_text(open_meteo_csv(answer).replace(",", ";").replace(".", ","), "cp1252", newline="\r\n")
+    assert_same(rated("*.csv"), usual())
+
+
+def test_open_meteos_members_and_its_nulls():
+    answer = open_meteo()
+    for key in ("hourly", "hourly_units"):
+        answer[key] |= {f"{name}_member01": value for name, value in answer[key].items() if name != "time"}
+    answer["hourly"]["temperature_2m_member01"] = [None, *(files.AIR_C[1:] + 3).tolist()]
+    ours = pd.concat([our_table(member=0), our_table(member=1, air_temperature_c=[None, *(files.AIR_C[1:] + 3)])])
+    pd.testing.assert_frame_equal(rated(as_json(answer)).ratings, rated(ours).ratings)
+
+
+def test_open_meteos_quarter_hours_rate_an_hour_by_the_worst():
+    answer = open_meteo(offset_h=0)
+    answer["minutely_15_units"] = answer["hourly_units"]
+    quarters = pd.date_range(START, periods=len(files.STAMPS), freq="15min")
+    answer["minutely_15"] = answer["hourly"] | {"time": quarters.strftime("%Y-%m-%dT%H:%M").tolist()}
+    horizon = {"start": START, "hours": 12}
+    assert_same(rated(as_json(answer), horizon=horizon), rated(our_table(time=quarters), horizon=horizon))
+
+
+@pytest.mark.parametrize(("options", "height_m"), [({}, 2), ({"version": "v2.0.1"}, 10), ({"years": 3}, 2)])
+def test_nsrdb_has_its_wind_at_2_m_and_an_hour_at_its_middle(options, height_m):
+    assert_same(rated(text_file(files.nsrdb(**options))), rated(our_table(), wind_height_m=height_m))
+
+
+def test_a_formats_own_height_yields_only_to_the_table_of_stations():
+    source = text_file(files.nsrdb())
+    assert "wind_height_m is not used" in " ".join(rated(source, wind_height_m=20).manifest["warnings"])
+    assert_same(rated(source, stations=table(station="NSRDB 77", **HERE, wind_height_m=10)), usual())
+
+
+def test_isd_lite_is_placed_by_its_stations_number_and_joined_over_files():
+    lines = files.isd_lite().splitlines(keepends=True)
+    Path("160800-99999-2023.gz").write_bytes(gzip.compress("".join(lines[:20]).encode()))
+    text_file("".join(lines[20:]), "160800-99999-2024")
+    results = rated("1608*", stations=table(station="160800-99999", **HERE))
+    assert_same(results, rated(our_table(irradiance_w_m2=None)))
+    with pytest.raises(dlr_opf.InputError, match=r'"160800-99999" has no place.*weather\.stations'):
+        rated("1608*")
+
+
+def test_a_reference_year_of_2010():
+    assert_same(rated(text_file(files.reference_year())), usual())
+
+
+def test_a_reference_year_of_2015_is_placed_by_its_lambert_coordinates():
+    source = text_file(files.reference_year(2015))
+    assert_same(rated(source, stations=table(file=source, **HERE)), usual())
+    spans = anywhere(source, horizon={"start": START, "hours": 1}).spans
+    np.testing.assert_allclose(spans[["latitude", "longitude"]], [[52, 10]])  # the origin of EPSG:3034
+
+
+def test_a_table_and_a_typical_year_may_be_zipped():
+    our_table().to_csv("mast.csv", index=False)
+    for name in ("mast.csv", text_file(files.reference_year())):
+        assert_same(rated(files.zipped(name)), usual())
+
+
+def without(name):
+    answer = open_meteo()
+    del answer["hourly"][name]
+    return as_json(answer)
+
+
+REFUSED = {
+    "no air temperature. Add temperature_2m": lambda: without("temperature_2m"),
+    'answered "Latitude must be': lambda: as_json({"error": True, "reason": "Latitude must be in range"}),
+    'temperature_2m has the unit "R"': lambda: as_json(open_meteo(air_unit="R")),
+    'row 3: no column "Wind Speed"': lambda: text_file(files.nsrdb().replace("Wind Speed", "Pressure")),
+    "row 53: this date .* twice": lambda: text_file(files.nsrdb() + "2024,6,21,0,30,0,0,1,1,1\n"),
+    "row 49: 9 values": lambda: text_file(files.isd_lite()[:-20]),
+    "row 55: 9 values under 13 headings": lambda: text_file(files.reference_year()[:-24]),
+    "download.zip, folder/weather.txt, row 49": lambda: files.zipped(text_file(files.isd_lite()[:-20])),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_cannot_be_used_is_named(message):
+    with pytest.raises(dlr_opf.InputError, match=message):
+        rated(REFUSED[message]())
+
+
+def anywhere(source, **sections):
+    return dlr_opf.rate(drake_study(source, grid={"buses": None}, **sections))
+
+
+def test_potsdams_reference_year_is_that_of_the_demo():
+    source = Path(str(package_files("demandlib") / "vdi/resources_weather/TRY2010_04_Jahr.dat"))
+    demo = pd.read_csv(dlr_opf.init("demo").parent / "weather.csv.gz").query("station == 'Potsdam'")
+    horizon = {"start": "2017-09-01T00:00Z", "hours": 240}
+    assert_same(anywhere(source, horizon=horizon), anywhere(demo, horizon=horizon), rtol=1e-5)
+
+
+@pytest.fixture
+def samples(public_data):
+    return public_data / "formats/weather"
+
+
+@pytest.mark.parametrize(
+    ("name", "lack"),
+    [
+        ("atlite_cutout.nc", "wind speed"),
+        ("era5_split/*", "wind speed"),
+        ("era5-single-level-scalar-time.grib", "wind speed"),
+        ("era5_valid_time_layout.nc", "air temperature"),
+        ("wind_20x20.grib", "air temperature"),
+    ],
+)
+def test_a_sample_names_what_it_lacks(samples, name, lack):
+    with pytest.raises(dlr_opf.InputError, match=rf"there is no {lack}\."):
+        anywhere(samples / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "start", "air_c", "speed_m_s"),
+    [
+        ("open-meteo-52.52N13.42E38m.csv", 24, "2024-11-14T00:00Z", 3.0, 6.7 / 3.6),
+        ("open_meteo_forecast.json", 192, "2026-03-04T00:00-05:00", 0.0, 4 * 0.44704),
+        ("723860-23169-2018.gz", 8760, "2018-01-01T00:00Z", 17.2, 0.0),
+    ],
+)
+def test_a_sample_starts_as_its_first_line_says(samples, name, count, start, air_c, speed_m_s):
+    stations = table(station="723860-23169", latitude=36.07, longitude=-115.16)
+    ratings = anywhere(samples / name, weather={"stations": stations}).ratings
+    assert (len(ratings), ratings.time[0]) == (count, pd.Timestamp(start))
+    assert (ratings.air_temperature_c[0], ratings.wind_speed_m_s[0]) == pytest.approx((air_c, speed_m_s))
+
+
+def test_the_nsrdb_sample_rates_as_pvlibs_reading_of_it_does(samples):
+    data, site = pvlib.iotools.read_nsrdb_psm4(samples / "nsrdb_psm3_2017.csv")
+    ours = table(
+        time=data.index,
+        **{key: site[key] for key in ("latitude", "longitude")},
+        elevation_m=site["altitude"],
+        air_temperature_c=list(data.temp_air),
+        wind_speed_m_s=list(data.wind_speed),
+        direct_normal_w_m2=list(data.dni),
+        diffuse_horizontal_w_m2=list(data.dhi),
+        irradiance_w_m2=list(data.ghi),
+    )
+    assert_same(anywhere(samples / "nsrdb_psm3_2017.csv"), anywhere(ours, weather={"wind_height_m": 2}))
+
+
+def test_the_berlin_sample_rates_as_xarrays_reading_of_it_does(samples):
+    with xr.open_dataset(samples / "era5_time_layout.nc") as data:
+        cell = data.sel(latitude=52.6, longitude=13.35, method="nearest").to_dataframe().tz_localize("UTC")
+    ours = cell[["latitude", "longitude"]].assign(
+        air_temperature_c=cell.t2m - 273.15,
+        wind_speed_m_s=np.hypot(cell.u10, cell.v10),
+        wind_direction_deg=(270 - np.degrees(np.arctan2(cell.v10, cell.u10))) % 360,
+        irradiance_w_m2=cell.ssrd.shift(-1) / 3600,
+    )
+    grid = {"buses": table(bus=[1, 2], latitude=[52.55, 52.6], longitude=[13.3, 13.4])}
+    assert_same(*(dlr_opf.rate(drake_study(each, grid=grid)) for each in (samples / "era5_time_layout.nc", ours)))
