@@ -21,7 +21,7 @@ _CODE_PAGES = (
 )
 # The five bytes that Windows-1252 leaves out keep their number, so that no two names become one.
 _WINDOWS = "".join(bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256))
-_BYTES = {ord(letter): byte for byte, letter in enumerate(_WINDOWS)}
+_BYTES = {letter: byte for byte, letter in enumerate(_WINDOWS)}
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][£¥³¹¼¾¿][a-z]")
 
 
@@ -72,9 +72,13 @@ def known_code_page(name: str) -> str:
 
 def other_readings(word: str) -> Iterator[str]:
     """What a word that was read as Windows-1252 says in the other usual code pages."""
+    # Some pairs of bytes pass for UTF-8 by chance, and were read so.
+    content = b"".join(
+        bytes([_BYTES[letter]]) if letter in _BYTES else letter.encode(errors="replace") for letter in word
+    )
     for page in () if word.isascii() else _CODE_PAGES:
         with suppress(UnicodeError):
-            yield word.translate(_BYTES).encode("latin-1").decode(page)
+            yield content.decode(page)
 
 
 def _unicode_encoding(content: bytes) -> str:

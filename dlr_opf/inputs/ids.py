@@ -1,6 +1,7 @@
 """Ids, after a spreadsheet or a code page has had its way with them."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
 
@@ -28,4 +29,5 @@ def find_id(word: str, known: Collection[str]) -> str | None:
 
 
 def _loosely(word: str) -> str:
+    word = unicodedata.normalize("NFKC", word)
     return word.lstrip("0") or "0" if word.isdecimal() else " ".join(word.casefold().split())

@@ -32,6 +32,8 @@ def whole_headings(cells: Cells, known: Headings) -> tuple[list[str], bool]:
     if not headings[0] and LIKE_A_STAMP.match(first[0]) and not known.suffice(headings):
         headings[0] = TIME.name
     units = [cell.strip("()[]{} ") for cell in first]
+    if set(units) <= {"", "-"} and "-" in units:
+        return headings, True
     meanings = [known.meaning(heading) for heading in headings]
     numeric = [
         unit
@@ -54,7 +56,7 @@ def without_totals(cells: Cells, meanings: Mapping[int, Meaning], notes: Notes) 
         labelled += 1
     is_dated = any(each.column in (TIME, *TIME_PARTS) for each in meanings.values())
     # An element may be called Total, so without stamps the figures must bear the label out.
-    while labelled and not (is_dated or _sums_up(frame.iloc[: end - labelled + 1], meanings)):
+    while labelled and not (is_dated or _sums_up(frame.iloc[: end - labelled + 1])):
         labelled -= 1
     for row in frame.index[end - labelled :]:
         notes.assume(f"{cells.name}, row {row}: taken as totals, and left out.")
@@ -73,7 +75,7 @@ def joined_stamps(name: str, parts: Mapping[Column, pd.Series]) -> pd.Series:
         return given["time"]
     date = text["date"] if "date" in text else text["year"] + "-" + text["month"] + "-" + text["day"]
     clock = text.get("time", text.get("hour"))
-    if clock is None:
+    if clock is None or clock.empty:
         return date
     if "time" not in text and "minute" in text:
         clock = clock + ":" + text["minute"].str.zfill(2)
@@ -122,22 +124,19 @@ def _is_labelled(row: list[str], meanings: Mapping[int, Meaning]) -> bool:
     label = next((at for at, cell in enumerate(row) if cell), None)
     if label is None or not _TOTAL.fullmatch(row[label]):
         return False
-    return not any(
-        row[at]
-        for at, each in meanings.items()
-        if at != label and each.column.need == "values" and not each.column.is_numeric
+    # Ids that look like numbers may have been summed too.
+    keys = (at for at, each in meanings.items() if at != label and each.column.need == "values")
+    return all(
+        not row[at] or (meanings[at].column.kind != "stamp" and not re.search(r"[^\W\d]", row[at])) for at in keys
     )
 
 
-def _sums_up(frame: pd.DataFrame, meanings: Mapping[int, Meaning]) -> bool:
-    """Whether the last row has the sum or the mean of a column above it."""
-    for at in (at for at in range(frame.shape[1]) if at not in meanings or meanings[at].column.kind != "stamp"):
-        for values in (to_numbers(as_text(frame.iloc[:, at]), mark)[0] for mark in (".", ",")):
+def _sums_up(frame: pd.DataFrame) -> bool:
+    """Whether the last row has the sum of a column above it, or its mean if it says so."""
+    is_mean = re.search("average|mean|mittel", next(filter(None, _row(frame, len(frame) - 1))), re.IGNORECASE)
+    for at in range(frame.shape[1]):
+        for values in (to_numbers(as_text(frame.iloc[:, at]), mark)[0].clip(-1e99, 1e99) for mark in (".", ",")):
             above, last = values.iloc[:-1].dropna(), values.iloc[-1]
-            if (
-                len(above)
-                and np.isfinite([*above, last]).all()
-                and np.isclose([above.sum(), above.mean()], last, 5e-3).any()
-            ):
+            if len(above) and abs(last) < 1e99 and np.isclose(above.mean() if is_mean else above.sum(), last, 5e-3):
                 return True
     return False

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Literal
@@ -29,7 +30,8 @@ _SEXAGESIMAL = re.compile(
     r"([-NSEW]?) ?(\d{1,3}(?:[.,]\d+)?) ?[°º]?(?:(?<=[°º ]) ?(\d\d?(?:[.,]\d+)?) ?['\u2032\u2019]?"
     r"(?:(?<=['\u2032\u2019 ]) ?(\d\d?(?:[.,]\d+)?) ?(?:[\"\u2033\u201d]|'')?)?)? ?([NSEW]?)"
 )
-_LONGEST = 60
+_LONGEST, _FIRST_ROWS = 60, 50
+_MARKS: tuple[DecimalMark, ...] = (",", ".")
 
 
 def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
@@ -41,13 +43,14 @@ def decimal_mark(columns: Iterable[pd.Series], separator: str) -> DecimalMark:
 def marks_shown(columns: Iterable[pd.Series]) -> tuple[DecimalMark | None, str]:
     """The mark that the cells prove. If they prove none, a cell that fits both, or else nothing."""
     texts = [column for column in columns if not pd.api.types.is_numeric_dtype(column)]
-    if all(_is_arrow_text(each) and not pc.any(pc.match_substring(pa.array(each), ",")).as_py() for each in texts):
-        if _votes(_distinct(each[:_LONGEST] for each in texts), "."):
-            return ".", ""
-        texts = [each[pc.match_substring(pa.array(each), ".").to_numpy(zero_copy_only=False)] for each in texts]
+    if all(map(_is_arrow_text, texts)):
+        present: list[DecimalMark] = [mark for mark in _MARKS if any(_holds(each, mark) for each in texts)]
+        if not present:
+            return None, ""
+        if len(present) == 1 and _votes(_distinct(each[:_FIRST_ROWS] for each in texts), present[0]):
+            return present[0], ""
     cells = _distinct(texts)
-    marks: tuple[DecimalMark, ...] = (",", ".")
-    votes = {mark: _votes(cells, mark) for mark in marks}
+    votes = {mark: _votes(cells, mark) for mark in _MARKS}
     if any(votes.values()):
         return max(votes, key=votes.__getitem__), ""
     return None, min(
@@ -61,16 +64,14 @@ def likely_mark(doubtful: str, separator: str) -> DecimalMark:
 
 def _distinct(columns: Iterable[pd.Series]) -> set[str]:
     """The cells that hold a mark, without a unit after them."""
-    cells = {cell for each in columns for cell in each.tolist() if isinstance(cell, str)}
-    return {
-        re.sub(r"(?<=\d) ?[^\d\s.,eE].*", "", cell.strip()) if cell[-1].isalpha() else cell.strip()
-        for cell in cells
-        if "," in cell or "." in cell
-    }
+    listed = ((each.unique() if _is_arrow_text(each) else each).tolist() for each in columns)
+    cells = {cell for each in listed for cell in each if isinstance(cell, str)}
+    marked = (_plain(cell) for cell in cells if "," in cell or "." in cell)
+    return {cell if cell[-1].isdecimal() else re.sub(r"(?<=\d) ?[^\d\s.,].*", "", cell) for cell in marked}
 
 
 def _votes(cells: set[str], mark: str) -> int:
-    return sum(mark in cell and not _GROUPED[mark].fullmatch(cell.replace("\u2212", "-")) for cell in cells)
+    return sum(mark in cell and not _GROUPED[mark].fullmatch(cell) for cell in cells)
 
 
 def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Series]:
@@ -78,8 +79,8 @@ def to_numbers(cells: pd.Series, mark: DecimalMark) -> tuple[pd.Series, pd.Serie
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.astype("float64")
         return values, np.isinf(values)
-    if mark != "," and _is_arrow_text(cells):
-        text = pa.array(cells)
+    if _is_arrow_text(cells) and not (mark == "," and _holds(cells, ".")):
+        text = pc.replace_substring(pa.array(cells), ",", ".") if mark == "," else pa.array(cells)
         with suppress(pa.ArrowInvalid):
             numbers = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64())
             values = pd.Series(numbers.to_numpy(zero_copy_only=False), index=cells.index)
@@ -109,15 +110,30 @@ def with_its_own_unit(cell: str, mark: DecimalMark, ending: str) -> float:
     return found.of(_number(parts[1], mark)) if parts and found else np.inf
 
 
+def _holds(cells: pd.Series, mark: str) -> bool:
+    return pc.any(pc.match_substring(pa.array(cells), mark)).as_py()
+
+
 def _is_arrow_text(cells: pd.Series) -> bool:
     return isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.pyarrow_dtype == pa.string()
+
+
+def _plain(cell: str) -> str:
+    """With ordinary digits, and a minus in front where accountants write (3.5) or 3.5-."""
+    if not cell.isascii():
+        cell = re.sub("[\uff00-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell).replace(
+            "\u2212", "-"
+        )
+    cell = cell.strip()
+    negative = cell.endswith((")", "-")) and re.fullmatch(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-", cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def _number(cell: str, mark: DecimalMark) -> float:
     """NaN for no value, and infinity for what cannot be read."""
     if mark != "," and cell.replace(".", "", 1).isdecimal():
         return float(cell)
-    cell = cell.strip().replace("\u2212", "-")
+    cell = _plain(cell)
     if cell.lower() in NO_VALUE:
         return np.nan
     if _GROUPED_BY_SPACES.fullmatch(cell):

@@ -33,10 +33,11 @@ def localised(
 ) -> pd.Series:
     """Clock times by row, in UTC. `name` is the table's. For `series` and `values`, see `read_stamps`."""
     local = time_zone(zone)
-    stamps = clock.dt.tz_localize(local, ambiguous="NaT", nonexistent="NaT")
+    stamps = clock.dt.tz_localize(local, ambiguous="NaT", nonexistent="NaT").dt.tz_convert("UTC")
     if (is_open := stamps.isna().to_numpy()).any():
         is_summer = np.ones(len(clock), dtype=bool)
-        if (skipped := clock.dt.tz_localize(local, ambiguous=is_summer, nonexistent="NaT").isna()).any():
+        as_summer = clock[is_open].dt.tz_localize(local, ambiguous=is_summer[is_open], nonexistent="NaT")
+        if (skipped := as_summer.isna()).any():
             raise InputError(
                 f"{name}, row {skipped.idxmax()}: clocks in {zone} skip {clock[skipped.idxmax()]:%Y-%m-%d %H:%M}. "
                 'If the file keeps standard time all year, give its zone as an offset, such as "+01:00".'
@@ -45,8 +46,9 @@ def localised(
         for label in np.unique(labels[is_open & (np.bincount(labels)[labels] > 1)]):
             own = labels == label
             is_summer[own] = ~_second_pass(name, clock[own], is_open[own], values)
-        stamps = clock.dt.tz_localize(local, ambiguous=is_summer)
-    return stamps.dt.tz_convert("UTC")
+        settled = clock[is_open].dt.tz_localize(local, ambiguous=is_summer[is_open])
+        stamps = stamps.mask(is_open, settled.dt.tz_convert("UTC"))
+    return stamps
 
 
 def _second_pass(name: str, clock: pd.Series, is_open: Flags, values: pd.DataFrame | None) -> Flags:
