@@ -119,6 +119,8 @@ class Gatherer:
             direction = np.full_like(speed, np.nan)
         wind = winds.get("speed") or winds.get("east")
         height_m = wind.kind.height_m if wind and wind.kind.height_m else STANDARD_WIND_HEIGHT_M
+        if wind and wind.kind.height_m is None:
+            self._notes.assume(f"{wind.source}: the wind has no stated height, so it is at weather.wind_height_m.")
         if "shear" in winds:
             return speed * (STANDARD_WIND_HEIGHT_M / height_m) ** found["shear"], direction
         if wind and height_m > 3 * STANDARD_WIND_HEIGHT_M:

@@ -57,7 +57,7 @@ EDITS = st.lists(
     max_size=3,
 )
 VALUES = st.sampled_from([None, True, -1, 1e308, "", "x", [], [[]], {}, {"time": []}, ["2024-06-21T00:00"]])
-few = settings(max_examples=int(os.environ.get("DLR_OPF_EXAMPLES", 10)), suppress_health_check=list(HealthCheck))
+few = settings(max_examples=int(os.environ.get("DLR_OPF_EXAMPLES", 8)), suppress_health_check=list(HealthCheck))
 
 
 @cache

@@ -70,6 +70,18 @@ def bent_grid():
     return cf(lat=(("j", "i"), north + (east - 10) / 5), lon=(("j", "i"), east))
 
 
+def by_issue_and_step():
+    """As cfgrib sets out one forecast, here merged with a field at 850 hPa."""
+    data = era5().rename_dims(valid_time="step").expand_dims("time")
+    return saved(
+        data.assign_coords(
+            time=("time", STAMPS[:1].tz_convert(None), {"standard_name": "forecast_reference_time"}),
+            valid_time=(("time", "step"), data.valid_time.values[None], {"standard_name": "time"}),
+            level=((), 850.0, {"units": "hPa"}),
+        ).assign(t=lambda each: each.t2m.copy(data=each.t2m - 9).assign_attrs(standard_name="air_temperature"))
+    )
+
+
 def gzipped():
     Path("download").write_bytes(gzip.compress(Path(saved(era5(), engine="scipy")).read_bytes()))
     return "download"
@@ -105,8 +117,10 @@ SAME_WEATHER = {
     "a forecast's sums": lambda: running(restarts=False),
     "ERA5 GRIB": lambda: grib(files.era5_messages()),
     "forecast GRIB 2": u_and_v_in_one_message,
+    "by issue and step": by_issue_and_step,
     "atlite": lambda: saved(cutout()),
     "CF": lambda: saved(cf()),
+    "CF with the ground": lambda: saved(cf().assign(air_temperature_0m=cf().a.copy(data=cf().a + 9))),
     "CF means": with_bounds,
     "CF heights": on_heights,
     "CF bent grid": lambda: saved(bent_grid()),
@@ -120,6 +134,13 @@ SAME_WEATHER = {
 @pytest.mark.parametrize("write", SAME_WEATHER.values(), ids=SAME_WEATHER)
 def test_the_same_weather_gives_the_same_ratings(write):
     assert_same(rated(write()), usual(), rtol=1e-5)
+
+
+def test_a_large_classic_file_is_read_in_pieces():
+    """The weather lies in the first rows and columns of 67 MB of cells."""
+    data = era5("time").drop_vars(["u100", "v100"]).astype("f4")
+    wide = data.reindex(latitude=45.25 - np.arange(250) / 4, longitude=9.75 + np.arange(340) / 4)
+    assert_same(rated(saved(wide, engine="scipy", unlimited_dims=["time"])), usual(), rtol=1e-5)
 
 
 def test_the_old_layout_gives_them_to_within_its_packing():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,9 +23,11 @@ from dlr_opf.weather.gridded.cells import (
     nearest_on_axes,
 )
 from dlr_opf.weather.gridded.netcdf_times import Layers
-from dlr_opf.weather.gridded.netcdf_values import values_at
+from dlr_opf.weather.gridded.netcdf_values import load_records, values_at
 from dlr_opf.weather.gridded.variables import attribute, coordinate, is_cutout, kinds_in
 from dlr_opf.weather.units import Unit, unit_of
+
+_LARGE_BYTES = 50 * 10**6
 
 
 class _Key(NamedTuple):
@@ -35,10 +38,12 @@ class _Key(NamedTuple):
     sizes: dict[str, int]  # of the dimensions that the layers run along
 
 
-def survey(path: Path, name: str) -> Iterator[Field]:
+def survey(path: Path, name: str) -> Iterator[Field | None]:
     if _is_hdf5(path):
         _vet_hdf5(path, name)
     with _opened(path, name) as data:
+        if not _is_hdf5(path) and path.stat().st_size > _LARGE_BYTES:
+            yield from load_records(data, partial(_opened, path, name))
         fields = [_field(data, each, *found, name) for each in data.variables for found in kinds_in(data, each)]
     taken: dict[Kind, Field] = {}
     for field in filter(None, fields):
@@ -61,7 +66,7 @@ def read(path: Path, fields: Sequence[Field], places: Floats) -> Iterator[tuple[
                 found[key.latitude, key.longitude] = _cells(data, key, places, field.source)
         cells, map_sizes = found[key.latitude, key.longitude]
         pieces = values_at(
-            lambda source=field.source: _opened(path, source),  # type: ignore[misc]
+            partial(_opened, path, field.source),
             key.variable,
             key.level,
             (key.sizes, field.positions),

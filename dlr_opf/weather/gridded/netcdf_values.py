@@ -12,6 +12,7 @@ from dlr_opf.inputs.arrays import Floats, Integers
 Picks = tuple[dict[str, int], Integers]  # the sizes of some dimensions, and positions in them, counted row by row
 _BOX_NUMBERS = 4_000_000
 _KEPT_NUMBERS = 2_000_000
+_RECORDS = 256
 
 
 def values_at(
@@ -35,6 +36,18 @@ def values_at(
                 del variable, part
                 stack.close()
                 variable = stack.enter_context(opened()).variables[name]
+
+
+def load_records(data: Any, opened: Callable[[], Any]) -> Iterator[None]:
+    """A classic file keeps each time beside its maps, so to read them at once would bring much of it into memory."""
+    for name, variable in data.variables.items():
+        if variable.ndim == 1 and variable.size and variable.dims[0] in data.encoding.get("unlimited_dims", ()):
+            pieces = []
+            for first in range(0, variable.size, _RECORDS):
+                with opened() as again:
+                    pieces.append(np.array(again.variables[name][first : first + _RECORDS].values))
+                yield None
+            variable.data = np.concatenate(pieces)
 
 
 def _box(sizes: dict[str, int], chunks: tuple[int, ...] | None, layers: dict[str, int], cells: int) -> dict[str, int]:

@@ -58,7 +58,7 @@ _COORDINATES = {
     "height": (("height",), ("height", "heightaboveground"), None),
 }
 _WIND_QUANTITIES = ("east", "north", "speed", "direction")
-_NEAR_GROUND_M = 20  # for the air, which is cooler aloft
+_NEAR_GROUND_M = 20  # for the air, which is cooler aloft; at 0 m it is the ground's own
 
 
 def attribute(holder: Any, name: str) -> str:
@@ -89,7 +89,11 @@ def coordinate(data: Any, variable: Any, role: str) -> str | None:
 def kinds_in(data: Any, name: str) -> Iterator[tuple[Kind, dict[str, int]]]:
     """Nothing for a variable of no use. A wind at several heights gives each, with its place along that dimension."""
     variable = data.variables[name]
-    if (kind := _named_kind(data, name)) is None or _is_aloft(data, variable):
+    if (kind := _named_kind(data, name)) is None:
+        return
+    # A merged file may list the level of one variable for all, so a name that says the height comes first.
+    is_named = bool(kind.height_m) or name.lower() in _BY_NAME
+    if _is_aloft(data, [*variable.dims, *([] if is_named else attribute(variable, "coordinates").split())]):
         return
     if re.search(r"time: *(max|min|standard_dev|variance|range)", attribute(variable, "cell_methods")):
         return
@@ -99,13 +103,12 @@ def kinds_in(data: Any, name: str) -> Iterator[tuple[Kind, dict[str, int]]]:
         levels = [(kind.height_m or (float(said[1]) if said else None), dict[str, int]())]
     else:
         heights_m, dims = np.ravel(data.variables[heights].values).astype(float), data.variables[heights].dims
-        # xarray lists each height of a merged file for every variable, so one in the name comes first.
         levels = [(m if dims else kind.height_m or m, dict.fromkeys(dims, at)) for at, m in enumerate(heights_m)]
     if is_wind:
         yield from ((Kind(kind.quantity, m), index) for m, index in levels if m is None or 1 <= m <= 300)
     elif levels:
-        height_m, index = min(levels, key=lambda level: abs((level[0] or 2) - 2))
-        if kind.quantity != "air" or name.lower() in _BY_NAME or (height_m or 2) <= _NEAR_GROUND_M:
+        height_m, index = min(levels, key=lambda level: 0 if level[0] is None else abs(level[0] - 2))
+        if kind.quantity != "air" or is_named or height_m is None or 1 <= height_m <= _NEAR_GROUND_M:
             yield kind, index
 
 
@@ -127,9 +130,9 @@ def _named_kind(data: Any, name: str) -> Kind | None:
     return Kind(_BY_STANDARD_NAME[standard_name]) if standard_name in _BY_STANDARD_NAME else None
 
 
-def _is_aloft(data: Any, variable: Any) -> bool:
+def _is_aloft(data: Any, coordinates: list[str]) -> bool:
     """On a level of pressure, or one of the model's own."""
-    for name in (*variable.dims, *attribute(variable, "coordinates").split()):
+    for name in coordinates:
         level = data.variables.get(name)
         described = "" if level is None else f"{attribute(level, 'standard_name')} {attribute(level, 'units')}"
         if re.search(r"air_pressure|atmosphere_|model_level| (h?pa|millibars?|mbar|mb)$", described.lower()):
