@@ -74,7 +74,7 @@ class _Sorter:
             if not has_no_issues:
                 # Each row is its own series, so an issue in daylight saving's repeated hour counts as the earlier.
                 issued = self._issues.in_utc(rows["issue_time"].astype(int), *zone, rows.index.to_series())
-            stamps = self._times.in_utc(rows["time"].astype(int), *zone, issued)
+            stamps = self._times.in_utc(rows["time"].astype(int), *zone, issued, rows[QUANTITY_NAMES])
             rows = rows.assign(time=stamps, **{LEAD_NAME: (stamps - issued) / pd.Timedelta(hours=1)})
             latitude, longitude, elevation_m = self._place(rows, name)
             records = Records(self._distinct(rows, name).set_index("time")[[*QUANTITY_NAMES, LEAD_NAME]], shelf)

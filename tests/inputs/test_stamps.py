@@ -115,3 +115,9 @@ def test_the_repeated_hour_among_shuffled_rows_is_refused_only_if_it_matters():
 
 def test_the_skipped_hour_leaves_no_gap():
     assert stamps(BERLIN, time=["31.03.2024 03:00", "31.03.2024 01:00"]) == list(hours(2, "2024-03-31T00:00Z")[::-1])
+
+
+def test_shuffled_weather_needs_no_order_where_both_hours_are_alike():
+    frame = weather(12, time=CLOCKS).sample(frac=1, random_state=1)
+    study = drake_study(frame, weather={"timezone": BERLIN}, horizon={"step_minutes": 30})
+    assert list(dlr_opf.rate(study).ratings.time) == list(NIGHT)
