@@ -1,6 +1,6 @@
 """The long checks of planning, whose figures stand in docs/planning.md and docs/statistics.md.
 
-python -m scripts.validate_planning screening RESULTS    # those of `dlr-opf plan cases/demo/plan.toml`
+python -m scripts.validate_planning screening SAMPLED FULL    # the results of one plan, with and without sample_days
 python -m scripts.validate_planning coverage RESULTS STUDY    # those of `run` or `plan` on that study, for a year
 python -m scripts.validate_planning seasons
 """
@@ -13,22 +13,18 @@ from pathlib import Path
 import numpy as np
 
 import dlr_opf
+from dlr_opf.studies.planning.appraisal import ERRORS
 from dlr_opf.studies.planning.sampling import sample_of
 from dlr_opf.studies.preparation import prepare
 
 DEMO = Path(__file__).parents[1] / "cases" / "demo"
-FIGURES = {
-    "curtailed_mwh": "curtailed_error_mwh",
-    "active_losses_mwh": "active_losses_error_mwh",
-    "congested_hours": "congested_error_hours",
-    "yearly_saving": "yearly_saving_error",
-}
+FIGURES = ERRORS | {"yearly_saving": "yearly_saving_error"}
 
 
-def screening(folder):
+def screening(sampled, folder):
     """Fails if a figure of the full year lies outside the screening's interval by more than the solver's noise."""
     full = dlr_opf.load_results(folder).table("candidates").set_index(["candidate", "scenario"])
-    quick = dlr_opf.plan(dlr_opf.load_study(DEMO / "plan.toml", {"plan.sample_days": 24})).table("candidates")
+    quick = dlr_opf.load_results(sampled).table("candidates")
     outside = 0
     for row in quick.dropna(subset="rank").to_dict("records"):
         cells = []

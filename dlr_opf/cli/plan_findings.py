@@ -50,7 +50,7 @@ def _money(options: list[Row]) -> list[str]:
             _with_error(each, "yearly_saving", "yearly_saving_error"),
             "never"
             if each["investment"] and (each["yearly_saving"] or 1) <= 0
-            else number(each["payback_years"], ",.1f"),
+            else number(each["payback_years"], ",.2f"),
         ]
         for each in options
     ]
@@ -107,7 +107,7 @@ def _verdict(plan: Row, options: list[Row], summary: Row) -> Iterator[str]:
     if not options:
         return
     best, hours = options[0], summary["steps"] * summary["step_minutes"] / 60
-    payback = "" if best["payback_years"] is None else f" It pays back in {best['payback_years']:,.1f} years."
+    payback = "" if best["payback_years"] is None else f" It pays back in {best['payback_years']:,.2f} years."
     if (best["candidate"], best["scenario"]) == ("none", "static"):
         yield "No option beats the grid as it stands."
     else:

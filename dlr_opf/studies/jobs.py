@@ -66,6 +66,7 @@ class Job:
     def _fill(self, sink: Sink, workers: Workers, on_step: OnStep) -> Results:
         if self.steps:
             self.steps.fill(sink, workers, on_step)
+        workers.dismiss()  # What follows may need their memory.
         if (last := len(self.steps or ())) not in sink.done:
             closing = (self.steps.closing_tables() if self.steps else {}) | self.closing(sink.so_far())
             if closing:

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import traceback
-from functools import cache, lru_cache
+from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -18,12 +18,12 @@ from typing import Any
 from dlr_opf.inputs.bundled import bundled_folder
 from dlr_opf.inputs.errors import InputError
 from dlr_opf.solver.loading import load_pyomo
+from dlr_opf.studies.memory import give_back_memory
 
 _SOLVING_PACKAGES = ("casadi", "highspy", "pyomo")
 # A model cannot be shared between threads, and a Dask worker may have several.
 _ONE_AT_A_TIME = threading.Lock()
-# These bytes come from the run that this worker serves, never from a file.
-_solver_of = lru_cache(maxsize=1)(pickle.loads)
+_SOLVER: dict[bytes, Any] = {}  # the latest, by its pickle
 
 
 @cache
@@ -43,6 +43,15 @@ def work(wanted_edition: str, solver: bytes, task: bytes) -> Any:
         raise InputError(f"A worker has {edition()}, but this run has {wanted_edition}. Install the same on each.")
     with _ONE_AT_A_TIME:
         return _solver_of(solver)(pickle.loads(task), lambda _: None)
+
+
+def _solver_of(pickled: bytes) -> Any:
+    """These bytes come from the run that this worker serves, never from a file."""
+    if pickled not in _SOLVER:
+        _SOLVER.clear()
+        give_back_memory()
+        _SOLVER[pickled] = pickle.loads(pickled)
+    return _SOLVER[pickled]
 
 
 def serve() -> None:

@@ -38,8 +38,12 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.dismiss()
+
+    def dismiss(self) -> None:
         if self._pool:
             self._pool.close()
+        self._pool = None
 
     def expect(self, count: int | None, tasks: int) -> None:
         """`count` is None for all cores. For many tasks the processes start now, and load while the inputs are read."""

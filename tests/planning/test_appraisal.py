@@ -185,6 +185,16 @@ def test_any_sample_has_whole_days_that_stand_for_all(count, minutes, days, spre
     assert sum(size for size, _ in sample.strata) == math.ceil(count * minutes / 1440)
 
 
+def test_an_option_that_curtails_on_no_drawn_day_still_has_an_error():
+    """Two circuits curtail in one gusty hour of a calm day, which no sample is likely to draw."""
+    available_mw = windy_days(30).clip(max=190)
+    available_mw[available_mw.reshape(-1, 24).sum(axis=1).argsort()[12] * 24] = 230
+    row = options(dlr_opf.plan(radial(available_mw, plan={"sample_days": 4, "candidates": [TWIN]}))).loc[
+        "twin", "static"
+    ]
+    assert row.curtailed_mwh == pytest.approx(0, abs=0.01) and row.curtailed_error_mwh > 30
+
+
 def test_load_growth_and_build_out_are_factors_on_the_profiles():
     grown = dlr_opf.run(corridor(profiles={"load_growth_factor": 1.2, "build_out_factor": 0.5}))
     available = table(time=hours(3), **{"1": [100.0, 225.0, 325.0]})

@@ -19,6 +19,12 @@ from dlr_opf.studies.study import Study
 
 HOURS_PER_YEAR = 8760
 _PRICES = ("curtailment_price_per_mwh", "redispatch_price_per_mwh", "loss_price_per_mwh")
+ERRORS = {
+    "active_losses_mwh": "active_losses_error_mwh",
+    "curtailed_mwh": "curtailed_error_mwh",
+    "redispatch_mwh": "redispatch_error_mwh",
+    "congested_hours": "congested_error_hours",
+}
 _TODAY = (NONE, "static")
 
 
@@ -37,7 +43,7 @@ def note_the_basis(baseline: Baseline, options: Mapping[str, Option], notes: Not
     if sample.strata:
         notes.warn(
             f"This is a screening on {plan.sample_days} of {sample.day_of_step[-1] + 1} days. Each error is a "
-            f"{CONFIDENCE_PERCENT} % interval, and cannot show what happens only on days that were not drawn."
+            f"{CONFIDENCE_PERCENT} % interval. Infeasible and overheated hours are easily missed."
         )
     if not _is_in_money(study):
         notes.assume("[plan] has no prices, so the options are ranked by the energies, weighted as in the OPF.")
@@ -82,7 +88,7 @@ def candidate_rows(
         }
         row |= _unsolved(own, baseline)
         if (name, scenario) in compared and is_common.any():
-            row |= _totals(own, is_common, baseline)
+            row |= _totals(own, steps[_TODAY], is_common, baseline)
             row |= _worth(own, steps[_TODAY], is_common, baseline) if _TODAY in compared else {}
         rows.append(row | _costs(options[name], scenario, baseline.inputs.study.plan))
     return _ranked(pd.DataFrame(rows), baseline.inputs.study.plan)
@@ -116,12 +122,10 @@ def _hourly(steps: pd.DataFrame, is_common: Flags) -> dict[str, Floats]:
     return {name: np.where(is_common, values.astype(float), 0) for name, values in figures.items()}
 
 
-def _totals(steps: pd.DataFrame, is_common: Flags, baseline: Baseline) -> dict[str, float]:
-    hourly, sample = _hourly(steps, is_common), baseline.sample
-    errors = {
-        "_error_".join(name.rsplit("_", 1)): sample.error(values) for name, values in hourly.items() if "_" in name
-    }
-    return {name: sample.total(values) for name, values in hourly.items()} | errors
+def _totals(steps: pd.DataFrame, today: pd.DataFrame, is_common: Flags, baseline: Baseline) -> dict[str, float]:
+    own, standing, sample = _hourly(steps, is_common), _hourly(today, is_common), baseline.sample
+    errors = {error: sample.error(own[name], np.nan_to_num(standing[name])) for name, error in ERRORS.items()}
+    return {name: sample.total(values) for name, values in own.items()} | errors
 
 
 def _worth(steps: pd.DataFrame, today: pd.DataFrame, is_common: Flags, baseline: Baseline) -> dict[str, float]:

@@ -15,6 +15,7 @@ from dlr_opf.results.writing import Sink
 from dlr_opf.studies.chunks import SOLVED_STEPS_PER_CHUNK, ChunkMaker
 from dlr_opf.studies.jobs import Job, Place, as_study, for_python
 from dlr_opf.studies.manifest import study_manifest
+from dlr_opf.studies.memory import give_back_memory
 from dlr_opf.studies.planning.appraisal import Option, candidate_rows, note_the_basis
 from dlr_opf.studies.planning.bottlenecks import FIGURES, LimitCosts
 from dlr_opf.studies.planning.hosting import MOST_TRIALS, Hosting
@@ -126,6 +127,7 @@ class Planner:
             "sensor_spans": spans.assign(rank=np.arange(1, len(spans) + 1)),
             "hosting": pd.DataFrame(self._hosting),
         }
+        give_back_memory()
         statistics = line_statistics(results, baseline.prepared) if rated and not baseline.sample.strata else {}
         return {name: of_frame(name, rows) for name, rows in tables.items()} | statistics
 

@@ -11,6 +11,7 @@ from dlr_opf.inputs.notes import Notes
 from dlr_opf.results.tables import Results
 from dlr_opf.results.writing import Sink
 from dlr_opf.studies.chunks import ChunkMaker
+from dlr_opf.studies.memory import give_back_memory
 from dlr_opf.studies.planning.changes import variant_of
 from dlr_opf.studies.planning.digest import digest
 from dlr_opf.studies.planning.sampling import Sample
@@ -19,6 +20,8 @@ from dlr_opf.studies.planning.variants import Variant
 from dlr_opf.studies.preparation import Prepared, prepared_from
 from dlr_opf.studies.reading import Inputs
 from dlr_opf.studies.workers import OnStep, Workers
+
+_FEW_CHUNKS = 30
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,8 @@ class Passes:
     ) -> None:
         first, skipped, touched = self._first, self._baseline.sample.skipped_chunks, set(touched)
         self._first += len(maker)
+        if len(maker) > _FEW_CHUNKS:
+            give_back_memory()
         done = {number - first for number in self._sink.done if first <= number < self._first}
         for number, chunk in maker.chunks(done, self._workers, self._on_step, skipped):
             self._sink.add(first + number, (chunk if in_full else {}) | digest(chunk, name, prepared, touched))

@@ -42,21 +42,24 @@ class Sample:
     def total(self, per_hour: Floats) -> float:
         return float(self.hours @ per_hour)
 
-    def error(self, per_hour: Floats) -> float:
-        """Half the width of the total's confidence interval, with Satterthwaite's degrees of freedom."""
+    def error(self, per_hour: Floats, *alike: Floats) -> float:
+        """Half the width of the total's confidence interval, with Satterthwaite's degrees of freedom.
+
+        Drawn days that agree do not rule out a rare one. So it is never less than the greatest of them, in this
+        series or in those that are `alike`.
+        """
         if not self.strata:
             return math.nan
         from scipy.special import stdtrit
 
-        daily = np.bincount(self.day_of_step, per_hour) * self.steps.minutes / 60
-        partly = [(size, drawn) for size, drawn in self.strata if size > len(drawn)]
-        variances = np.array([size * (size / len(drawn) - 1) * daily[drawn].var(ddof=1) for size, drawn in partly])
+        daily = np.array([np.bincount(self.day_of_step, each) for each in (per_hour, *alike)]) * self.steps.minutes / 60
+        greatest = max(abs(daily[:, drawn]).max() for _, drawn in self.strata)
+        counts = np.array([(size, len(drawn)) for size, drawn in self.strata]).T
+        variances = counts[0] * (counts[0] / counts[1] - 1) * [daily[0, drawn].var(ddof=1) for _, drawn in self.strata]
         if not variances.any():
-            return 0.0
-        freedom = 1 / sum(
-            (each / variances.sum()) ** 2 / (len(s[1]) - 1) for each, s in zip(variances, partly, strict=True)
-        )
-        return float(stdtrit(freedom, 0.5 + CONFIDENCE_PERCENT / 200) * math.sqrt(variances.sum()))
+            return float(greatest)
+        freedom = 1 / ((variances / variances.sum()) ** 2 / (counts[1] - 1)).sum()
+        return float(max(greatest, stdtrit(freedom, 0.5 + CONFIDENCE_PERCENT / 200) * math.sqrt(variances.sum())))
 
 
 def sample_of(steps: Steps, surplus_mw: Floats, days: int | None, seed: int) -> Sample:
