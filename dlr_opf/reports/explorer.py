@@ -51,7 +51,8 @@ def rounding_note(packed: Packed) -> str:
     for key, array in packed.arrays.items():
         if (quantity := quantity_of(key)).unit:
             name = quantity.label.lower() + " temperature" * (quantity.unit == "°C")
-            sides[quantity.is_high_worse][name] = f"{name} to {array['resolution']:g} {quantity.unit}"
+            unit = quantity.unit if quantity.unit == "°" else f" {quantity.unit}"
+            sides[quantity.is_high_worse][name] = f"{name} to {array['resolution']:g}{unit}"
     told = [f"{word}: {', '.join(sides[up].values())}." for up, word in ((True, "Up"), (False, "Down")) if sides[up]]
     return f"Values by branch and time are rounded to the cautious side. {' '.join(told)}"
 

@@ -53,7 +53,7 @@ def page(subject: Subject) -> str:
         period=phrases.period(manifest["horizon"]),
         sentence=sentence,
         figures=figures,
-        colours=SCENARIO_COLOURS,
+        colours=SCENARIO_COLOURS | {"today": SCENARIO_COLOURS["static"]},
         alerts=[] if subject.is_survey else alerts(subject.summary, is_complete=manifest["complete"]),
         sections=parts,
         number_of=lambda chart: [each is chart for each in charts].index(True),

@@ -17,7 +17,7 @@ from dlr_opf.results.phrases import file_name, when
 
 def sections(subject: Subject) -> list[Section]:
     if subject.is_survey:
-        found = [section("map", "Map", grid_map(subject)), _basis(subject)]
+        found = [section("map", "Map", grid_map(subject))]
     else:
         found = [
             _overview(subject),

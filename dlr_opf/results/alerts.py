@@ -26,8 +26,8 @@ def alerts(summary: Summary, *, is_complete: bool) -> list[Alert]:
     return sorted(found, key=lambda alert: ("danger", "caution", "clear").index(alert.level))
 
 
-def _at(time: str | None) -> str:
-    return f" on {when(time)} UTC" if time else ""
+def _at_worst(case: Summary) -> str:
+    return f"At worst, on {when(case['time'])} UTC," if case["time"] else "At worst,"
 
 
 def _unsolved(summary: Summary) -> Iterator[Alert]:
@@ -55,8 +55,8 @@ def _ratings(summary: Summary) -> Iterator[Alert]:
         yield Alert(
             "danger",
             f"A static rating is unsafe in {steps(len(times), summary)}.",
-            f'At worst, line "{lowest["line"]}" can take {amount(lowest["dynamic_a"], 0)} A, '
-            f"not {amount(lowest['static_a'], 0)} A{_at(lowest['time'])}.",
+            f'{_at_worst(lowest)} line "{lowest["line"]}" can take {amount(lowest["dynamic_a"], 0)} A, '
+            f"not {amount(lowest['static_a'], 0)} A.",
         )
     elif ratings["mean_ratio"] is not None and not ratings["fallback_percent"]:
         yield Alert("clear", "No static rating is unsafe.", "No dynamic rating falls below it.")
@@ -73,13 +73,14 @@ def _flows(summary: Summary) -> Iterator[Alert]:
     if cases:
         worst = max(cases, key=lambda each: each["over_k"] or math.inf)
         reached = "over 700" if worst["over_k"] is None else amount(worst["conductor_temperature_c"], 1)
-        detail = f'At worst, line "{worst["branch"]}" reaches {reached} °C{_at(worst["time"])}.'
+        detail = f'{_at_worst(worst)} line "{worst["branch"]}" reaches {reached} °C.'
         yield Alert("danger", f"A conductor overheats {how_often}.", detail)
     how_often, cases = found("over_current")
     if cases:
         worst = max(cases, key=lambda each: each["current_percent"] or math.inf)
         cause = "" if summary["is_schedule"] else " The limits are on MVA, so a low voltage lets more current through."
-        detail = f'At worst, branch "{worst["branch"]}" carries {amount(worst["current_percent"], 1)} % of it.{cause}'
+        percent = amount(worst["current_percent"], 1)
+        detail = f'{_at_worst(worst)} branch "{worst["branch"]}" carries {percent} % of it.{cause}'
         yield Alert("caution", f"A rated current is exceeded {how_often}.", detail)
 
 
@@ -112,8 +113,8 @@ def _studies(summary: Summary) -> Iterator[Alert]:
         yield Alert(
             "danger",
             f"The published rating of {many(len(over), 'line')} is too high.",
-            f'At worst, line "{worst["line"]}" can take {amount(worst["newer_a"], 0)} A, '
-            f"not {amount(worst['published_a'], 0)} A{_at(worst['time'])}.",
+            f'{_at_worst(worst)} line "{worst["line"]}" can take {amount(worst["newer_a"], 0)} A, '
+            f"not {amount(worst['published_a'], 0)} A.",
         )
     if plan := summary["plan"]:
         options = [row for row in plan["candidates"] if row["rank"]]

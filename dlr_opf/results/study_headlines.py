@@ -1,5 +1,7 @@
 """The headline of each study that is about something other than the dispatch."""
 
+import math
+
 from dlr_opf.inputs.errors import counted
 from dlr_opf.results.key_figures import Headline, KeyFigure, change, in_large_units
 from dlr_opf.results.phrases import Summary, amount, candidate_name, step_noun, steps, under
@@ -113,12 +115,15 @@ def plan(summary: Summary) -> Headline:
     if len(compared) == 1:
         return "No option beats the grid as it stands.", figures
     gains = [text for each in figures if (text := change(each))][:1]
-    if best["payback_years"] is not None:
-        gains.append(f"it pays back in {amount(best['payback_years'])} years")
-        money = (("Saving a year", "", "yearly_saving"), ("Payback", "years", "payback_years"))
-        figures[2:2] = [KeyFigure(label, unit, {"first choice": best[key]}) for label, unit, key in money]
-    what = candidate_name(name) if name == "none" else f'"{name}"'
-    sentence = f"{what} with {scenario} ratings ranks first of {len(options)} options"
+    if (years := best["payback_years"]) is not None:
+        wait, noun = (max(1, math.ceil(12 * years)), "month") if years < 1 else (years, "year")
+        gains.append(f"it pays back within {amount(wait)} {noun}{'s' * (wait != 1)}")
+        figures[2:2] = [
+            KeyFigure("Saving a year", "", {"first choice": float(f"{best['yearly_saving']:.3g}")}),
+            KeyFigure("Payback", f"{noun}s", {"first choice": wait}),
+        ]
+    what = candidate_name(name).lower() if name == "none" else f'"{name}"'
+    sentence = f"Of {len(options)} options, {what} with {scenario} ratings ranks first"
     sentence += f": {' and '.join(gains)}." if gains else "."
     if (best["overheated_hours"] or 0) > (before := options[_TODAY]["overheated_hours"] or 0):
         sentence += f" But a conductor overheats in {amount(best['overheated_hours'])} hours, up from {amount(before)}."

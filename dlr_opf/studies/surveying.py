@@ -29,7 +29,10 @@ def survey(study: Study | Place) -> Results:
             for span in own
         ]
         spans = {column: [row.get(column) for row in rows] for column in SCHEMAS["spans"].names}
-    weather = counted(len(tables["stations"]), "weather station")
-    told = f"The study has {prepared.grid.describe()}, {counted(len(spans['line']), 'span')} and {weather}."
+    counts = {"bus": len(prepared.grid.buses), "branch": len(prepared.grid.branches), "span": len(spans["line"])}
+    told = f"{', '.join(counted(count, noun) for noun, count in counts.items())} and "
+    told += f"{counted(len(tables['stations']), 'weather station')}."
+    if len(tables["stations"]) and (lost := spans["station"].count(None)):
+        told += f" No station is in reach of {counted(lost, 'span')}."
     manifest = study_manifest("check", study, prepared) | {"survey": told}
     return in_memory(manifest, {0: tables | {"spans": typed("spans", spans)}})

@@ -49,7 +49,7 @@ def grid_map(subject: Subject, measure: Measure | None = None, key: str = "", co
     }
     remarks = [_STATES.get(subject.manifest["command"], ""), *geometry.remarks]
     caption = " ".join([*remarks, "Squares are transformers." * bool(spots(subject))]).strip()
-    return Chart("The grid", caption, [*traces, *landmarks(subject, geometry), handles], map_layout(subject, geometry))
+    return Chart("Map", caption, [*traces, *landmarks(subject, geometry), handles], map_layout(subject, geometry))
 
 
 def opening_column(subject: Subject) -> int:

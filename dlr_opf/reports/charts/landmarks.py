@@ -103,7 +103,7 @@ def _stations(subject: Subject, geometry: Geometry) -> Iterator[Trace]:
     if subject.is_survey:
         kinds.append(("Unused station", stations.drop(used.index), "triangle-up-open"))
     for name, rows, symbol in kinds:
-        is_few = len(rows) <= (MOST_NAMED if subject.is_survey else MOST_NAMED // 3)
+        is_few = len(rows) <= MOST_NAMED // 3
         look = {"symbol": symbol, "size": 12 if is_few else 10 if len(rows) < 100 else 5, "color": STATION_COLOUR}
         trace = _marks(name, geometry.points(rows), map(text, rows["station"]), **look)
         named = {

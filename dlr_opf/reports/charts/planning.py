@@ -17,7 +17,7 @@ from dlr_opf.reports.charts.style import (
     rows_frame,
 )
 from dlr_opf.reports.subject import Subject
-from dlr_opf.results.phrases import candidate_name
+from dlr_opf.results.phrases import amount, candidate_name
 
 _FIGURES = (
     ("infeasible_hours", "", "Infeasible, hours"),
@@ -26,7 +26,7 @@ _FIGURES = (
     ("congested_hours", "congested_error_hours", "Congestion, hours"),
     ("active_losses_mwh", "active_losses_error_mwh", "Active loss, MWh"),
 )
-_ROW_PX, _GAP = 34, 0.04
+_ROW_PX, _GAP = 36, 0.06
 _WHISKERS = " A whisker is a 95 % interval."
 
 
@@ -47,6 +47,7 @@ def candidates_chart(subject: Subject) -> Chart | None:
     caption = f"The first {len(names)} of {len(ranked)}. " * (len(names) < len(ranked))
     caption += "The best candidate comes first, after the grid as it stands. Shorter is better."
     caption += _WHISKERS * bool(subject.manifest.get("sampled_days"))
+    layout["margin"]["r"] = 44
     return Chart("The candidates", caption, once_in_legend(traces), layout)
 
 
@@ -85,6 +86,13 @@ def _by_scenario(rows: pd.DataFrame, key: str, names: list[str], column: str, er
         if len(own := rows[rows["scenario"] == scenario]):
             own = own.set_index(key).reindex(names)
             traces.append(bars(own[column], scenario.title(), colour, offsetgroup=scenario, **more))
-            if error and own[error].notna().any():
+            # A label tells a bar of no length from none at all. Beside whiskers it would be in the way.
+            is_exact = not (error and own[error].notna().any())
+            labels = [
+                "" if pd.isna(value) or (value > 0.5 and not is_exact) else amount(value, 0) for value in own[column]
+            ]
+            traces[-1] |= {"text": labels, "textposition": "outside", "cliponaxis": False, "constraintext": "none"}
+            traces[-1] |= {"textfont": {"size": 10}, "hoverinfo": "x+name"}
+            if not is_exact:
                 traces[-1]["error_x"] = {"array": list(own[error]), "color": INK, "thickness": 1, "width": 2}
     return traces
