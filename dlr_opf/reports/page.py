@@ -46,7 +46,7 @@ def page(subject: Subject) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"amount": phrases.amount, "glued": _glued, "kind": lambda block: type(block).__name__}
-    sentence, figures = (subject.manifest["survey"], []) if subject.is_survey else headline(subject.summary)
+    sentence, figures = (subject.manifest["survey"], []) if subject.is_survey else headline(manifest, subject.summary)
     return environment.from_string((assets / "page.html.j2").read_text("utf-8")).render(
         mark=REPORT_MARK,
         title=phrases.title(manifest),
@@ -54,7 +54,7 @@ def page(subject: Subject) -> str:
         sentence=sentence,
         figures=figures,
         colours=SCENARIO_COLOURS | {"today": SCENARIO_COLOURS["static"]},
-        alerts=[] if subject.is_survey else alerts(subject.summary, is_complete=manifest["complete"]),
+        alerts=[] if subject.is_survey else alerts(manifest, subject.summary),
         sections=parts,
         number_of=lambda chart: [each is chart for each in charts].index(True),
         rounding=rounding,

@@ -14,10 +14,17 @@ class Alert(NamedTuple):
     detail: str = ""
 
 
-def alerts(summary: Summary, *, is_complete: bool) -> list[Alert]:
+def alerts(manifest: Summary, summary: Summary) -> list[Alert]:
     """The gravest first. A stopped run gets no all-clear, since the steps that it lacks could hold anything."""
-    found = [*_unsolved(summary), *_ratings(summary), *_flows(summary), *_outages(summary), *_studies(summary)]
-    if not is_complete:
+    follows_wind = manifest["settings"].get("rating", {}).get("kind", "dynamic") == "dynamic"
+    found = [
+        *_unsolved(summary),
+        *_ratings(summary, can_clear=follows_wind),
+        *_flows(summary),
+        *_outages(summary),
+        *_studies(summary),
+    ]
+    if not manifest["complete"]:
         detail = "The figures cover only the steps that were stored. Run the same command again to finish it."
         found = [Alert("danger", "This run is not finished.", detail), *(a for a in found if a.level != "clear")]
     if warnings := summary["warnings"]:
@@ -47,7 +54,8 @@ def _unsolved(summary: Summary) -> Iterator[Alert]:
         )
 
 
-def _ratings(summary: Summary) -> Iterator[Alert]:
+def _ratings(summary: Summary, *, can_clear: bool) -> Iterator[Alert]:
+    """Ratings that take no account of the wind cannot show that a static one is safe."""
     if not (ratings := summary["ratings"]):
         return
     if times := ratings["unsafe_times"]:
@@ -58,7 +66,7 @@ def _ratings(summary: Summary) -> Iterator[Alert]:
             f'{_at_worst(lowest)} line "{lowest["line"]}" can take {amount(lowest["dynamic_a"], 0)} A, '
             f"not {amount(lowest['static_a'], 0)} A.",
         )
-    elif ratings["mean_ratio"] is not None and not ratings["fallback_percent"]:
+    elif can_clear and ratings["mean_ratio"] is not None and not ratings["fallback_percent"]:
         yield Alert("clear", "No static rating is unsafe.", "No dynamic rating falls below it.")
     if share := ratings["fallback_percent"]:
         yield Alert("caution", f"{share:.3g} % of the ratings are fallbacks.", "They are not known to be safe.")

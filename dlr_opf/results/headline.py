@@ -5,12 +5,22 @@ from collections.abc import Callable, Mapping
 from dlr_opf.inputs.errors import counted
 from dlr_opf.results import study_headlines
 from dlr_opf.results.key_figures import Headline, KeyFigure, change, totals
-from dlr_opf.results.phrases import Summary, amount, step_noun, steps
+from dlr_opf.results.phrases import Summary, amount, step_noun, steps, with_unit
 
 _MOST_FIGURES = 4
+_FOUND_STEP_BY_STEP = ("rate", "opf", "run", "security", "ntc", "statistics")
 
 
-def headline(summary: Summary) -> Headline:
+def headline(manifest: Summary, summary: Summary) -> Headline:
+    if manifest["complete"]:
+        return _finding(summary)
+    if summary["command"] not in _FOUND_STEP_BY_STEP:
+        return "This run is not finished, so it has no finding yet.", []
+    sentence, figures = _finding(summary)
+    return f"So far: {sentence[0].lower()}{sentence[1:]}", figures
+
+
+def _finding(summary: Summary) -> Headline:
     own: Mapping[str, tuple[str, Callable[[Summary], Headline]]] = {
         "security": ("security", study_headlines.security),
         "ntc": ("transfers", study_headlines.transfers),
@@ -35,7 +45,7 @@ def _ratings(summary: Summary) -> Headline:
     if ratings["mean_ratio"] is None:
         return "No line has a dynamic rating that can be set against a static one.", []
     gain, unsafe = 100 * (ratings["mean_ratio"] - 1), len(ratings["unsafe_times"])
-    ending = f", and some line falls below it in {unsafe:,} of {steps(summary['steps'], summary)}"
+    ending = f", and some line falls below it in {steps(unsafe, summary)}"
     if not unsafe:
         ending = ", leaving out the fallbacks" if ratings["fallback_percent"] else ", and none falls below it"
     return (
@@ -59,6 +69,8 @@ def _dispatch(summary: Summary) -> Headline:
     sentence = f"With dynamic ratings, {' and '.join(changes[:2])}."
     if not changes:
         sentence = "Dynamic ratings make no difference to the totals."
+    if scenarios["static"]["active_losses_mwh"] is None and not changes:
+        sentence = "No step has a solution under both static and dynamic limits."
     before, after = ((scenarios[name]["overheated"] or {"steps": 0})["steps"] for name in ("static", "dynamic"))
     if after > before:
         sentence += f" But a conductor overheats in {steps(after, summary)}, up from {before:,}."
@@ -68,7 +80,7 @@ def _dispatch(summary: Summary) -> Headline:
 def _one_scenario(summary: Summary, name: str, sums: list[KeyFigure]) -> Headline:
     is_aim = summary["objective"] == "reactive-losses"
     told = [
-        f"{label.lower()} is {amount(values[name])} {unit}".strip()
+        f"{label.lower()} is {with_unit(values[name], unit)}"
         for label, unit, values in sums
         if is_aim or "reactive" not in label
     ]

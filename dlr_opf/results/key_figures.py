@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from dlr_opf.results.phrases import Summary, amount, step_noun
+from dlr_opf.results.phrases import Summary, amount, step_noun, with_unit
 
 _LEAST_CHANGE = 0.001
 
@@ -56,4 +56,4 @@ def change(figure: KeyFigure) -> str:
     if abs(after - before) <= _LEAST_CHANGE * abs(before):
         return ""
     verb = "falls" if after < before else "rises"
-    return f"{figure.label.lower()} {verb} from {amount(before)} to {amount(after)} {figure.unit}".strip()
+    return f"{figure.label.lower()} {verb} from {amount(before)} to {with_unit(after, figure.unit)}"

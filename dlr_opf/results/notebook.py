@@ -11,7 +11,7 @@ _MARKS = {"danger": "\N{BLACK UP-POINTING TRIANGLE}", "caution": "\N{BLACK CIRCL
 
 
 def summary_html(manifest: dict[str, Any], summary: Summary) -> str:
-    sentence, figures = headline(summary)
+    sentence, figures = headline(manifest, summary)
     names = list(dict.fromkeys(name for figure in figures for name in figure.values))
     rows = [_row("th", ["", *names])] + [
         _row("td", [f"{label}, {unit}" if unit else label, *(amount(values[n]) if n in values else "" for n in names)])
@@ -19,7 +19,7 @@ def summary_html(manifest: dict[str, Any], summary: Summary) -> str:
     ]
     notices = (
         f"<div>{_MARKS[level]} <b>{escape(lead)}</b> {escape(detail)}</div>"
-        for level, lead, detail in alerts(summary, is_complete=manifest["complete"])
+        for level, lead, detail in alerts(manifest, summary)
     )
     # The two classes keep MathJax from reading a name with dollar signs as a formula.
     return (

@@ -44,6 +44,10 @@ def amount(value: float | None, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 
 
+def with_unit(value: float | None, unit: str) -> str:
+    return f"{amount(value)} {unit.removesuffix('s') if amount(value) == '1' else unit}".strip()
+
+
 def when(time: str | datetime | None) -> str:
     if not time:
         return NO_VALUE

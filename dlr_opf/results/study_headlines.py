@@ -4,7 +4,7 @@ import math
 
 from dlr_opf.inputs.errors import counted
 from dlr_opf.results.key_figures import Headline, KeyFigure, change, in_large_units
-from dlr_opf.results.phrases import Summary, amount, candidate_name, step_noun, steps, under
+from dlr_opf.results.phrases import Summary, amount, candidate_name, step_noun, steps, under, with_unit
 
 _TODAY = ("none", "static")
 
@@ -67,10 +67,12 @@ def monitoring(summary: Summary) -> Headline:
         "spare": "Room to spare",
     }
     counts = {key: len(summary["monitoring"][key]) for key in labels}
-    lines = {key: counted(count, "line") if count else "no line" for key, count in counts.items()}
+    lines = {key: counted(count, "line") for key, count in counts.items()}
+    too_high = f"the published rating is too high on {lines['over_rated']}"
+    too_high = too_high if counts["over_rated"] else "no published rating is found too high"
     rest = f", and the flow overheats {lines['overheating']}" * bool(counts["overheating"])
     rest += f"; weather is missing for {lines['unknown']}" * bool(counts["unknown"])
-    return f"In the newer weather, the published rating is too high on {lines['over_rated']}{rest}.", [
+    return f"In the newer weather, {too_high}{rest}.", [
         KeyFigure(label, "lines", {"": counts[key]}) for key, label in labels.items()
     ]
 
@@ -116,17 +118,19 @@ def plan(summary: Summary) -> Headline:
         return "No option beats the grid as it stands.", figures
     gains = [text for each in figures if (text := change(each))][:1]
     if (years := best["payback_years"]) is not None:
-        wait, noun = (max(1, math.ceil(12 * years)), "month") if years < 1 else (years, "year")
-        gains.append(f"it pays back within {amount(wait)} {noun}{'s' * (wait != 1)}")
+        wait, unit = (max(1, math.ceil(12 * years)), "months") if years < 1 else (years, "years")
+        gains.append(f"it pays back within {with_unit(wait, unit)}")
         figures[2:2] = [
             KeyFigure("Saving a year", "", {"first choice": float(f"{best['yearly_saving']:.3g}")}),
-            KeyFigure("Payback", f"{noun}s", {"first choice": wait}),
+            KeyFigure("Payback", unit, {"first choice": wait}),
         ]
     what = candidate_name(name).lower() if name == "none" else f'"{name}"'
-    sentence = f"Of {len(options)} options, {what} with {scenario} ratings ranks first"
+    sentence = f"{'On a sample of days, of' if summary['plan']['sampled_days'] else 'Of'} {len(options)} options, {what} with {scenario} ratings ranks first"
     sentence += f": {' and '.join(gains)}." if gains else "."
     if (best["overheated_hours"] or 0) > (before := options[_TODAY]["overheated_hours"] or 0):
-        sentence += f" But a conductor overheats in {amount(best['overheated_hours'])} hours, up from {amount(before)}."
+        sentence += (
+            f" But a conductor overheats in {with_unit(best['overheated_hours'], 'hours')}, up from {amount(before)}."
+        )
     return sentence, figures
 
 

@@ -43,6 +43,7 @@ def test_ratings_that_are_not_known_get_no_all_clear():
     text = said(dlr_opf.rate(drake_study(weather(wind_speed_m_s=[5, None, 5]))))
     assert "No static rating is unsafe" not in text
     assert "none falls below" not in text
+    assert "No static rating is unsafe" not in said(dlr_opf.rate(drake_study(rating={"kind": "static"})))
 
 
 def test_one_operating_point():
@@ -95,7 +96,7 @@ def test_a_stopped_run_says_so_and_its_report_goes_when_the_run_is_finished():
     manifest = Path("out/unfinished/manifest.json")
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"complete": False}))
     text = page_words(dlr_opf.report("out"))
-    assert "This run is not finished." in text
+    assert "So far: dynamic ratings" in text
     assert not re.search("No step is infeasible|No static rating is unsafe", text)
     missing = next(bar for bar in dlr_opf.figure("out", "hours").data if bar.name == "Not run")
     assert list(missing.x) == [6 * 3_600_000]
