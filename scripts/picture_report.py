@@ -12,7 +12,7 @@ WIDTH_PX = 1088
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, chromium(width=WIDTH_PX) as driver:
+    with tempfile.TemporaryDirectory() as folder, chromium(WIDTH_PX, 1400) as driver:
         visit(driver, dlr_opf.report(dlr_opf.demo(), folder))
         # The finding and the map alone, so that the picture fits a screen.
         driver.execute_script(
@@ -20,7 +20,7 @@ def main() -> None:
         )
         plot = driver.find_element("css selector", "#map .plot").rect
         clip = {"x": 0, "y": 0, "width": WIDTH_PX, "height": plot["y"] + plot["height"] + 12, "scale": 1}
-        shot = driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip, "captureBeyondViewport": True})
+        shot = driver.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip})
     PICTURE.write_bytes(base64.b64decode(shot["data"]))
     print(f"Wrote {PICTURE}")
 

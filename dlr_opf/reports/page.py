@@ -69,7 +69,7 @@ def page(subject: Subject) -> str:
 
 def _glued(text: str) -> str:
     """No line breaks between a number and its unit."""
-    return re.sub(r"(?<=\d) (?=(%|°C|A|pu|UTC|[MG](W|var)h?)(?!\w))", "\N{NO-BREAK SPACE}", text)
+    return re.sub(r"(?<=\d) (?=(%|°C|A|pu|UTC|(hour|month|year)s?|[MG](W|var)h?)(?!\w))", "\N{NO-BREAK SPACE}", text)
 
 
 def _charts(parts: list[Section]) -> list[Chart]:

@@ -53,7 +53,7 @@ def _ratings(summary: Summary) -> Headline:
         f"{counted(ratings['lines'], 'line')}{ending}."
     ), [
         KeyFigure("Mean rating", "% of static", {"static": 100, "dynamic": 100 + gain}),
-        KeyFigure("Lowest rating", "A", {name: ratings["lowest"][f"{name}_a"] for name in ("static", "dynamic")}),
+        KeyFigure("At the least gain", "A", {name: ratings["lowest"][f"{name}_a"] for name in ("static", "dynamic")}),
         KeyFigure("Static rating unsafe", f"{step_noun(summary)}s", {"": unsafe}),
         KeyFigure("Ratings below the static", "%", {"": ratings["below_static_percent"]}),
     ]

@@ -29,4 +29,5 @@ def summary_html(manifest: dict[str, Any], summary: Summary) -> str:
 
 
 def _row(tag: str, cells: list[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    marked = (f'<{tag} style="padding: 2px 8px; text-align: right">{escape(cell)}</{tag}>' for cell in cells)
+    return f"<tr>{''.join(marked)}</tr>"

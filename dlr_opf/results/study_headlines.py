@@ -125,7 +125,8 @@ def plan(summary: Summary) -> Headline:
             KeyFigure("Payback", unit, {"first choice": wait}),
         ]
     what = candidate_name(name).lower() if name == "none" else f'"{name}"'
-    sentence = f"{'On a sample of days, of' if summary['plan']['sampled_days'] else 'Of'} {len(options)} options, {what} with {scenario} ratings ranks first"
+    opening = "On a sample of days, of" if summary["plan"]["sampled_days"] else "Of"
+    sentence = f"{opening} {len(options)} options, {what} with {scenario} ratings ranks first"
     sentence += f": {' and '.join(gains)}." if gains else "."
     if (best["overheated_hours"] or 0) > (before := options[_TODAY]["overheated_hours"] or 0):
         sentence += (

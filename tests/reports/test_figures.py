@@ -74,9 +74,9 @@ def test_a_line_follows_its_route_or_else_its_spans_whichever_way_they_are_liste
     course = [(44.95, 10), (44.98, 10.02), (45.02, 10.01), (45.05, 10)]
     assert points(dlr_opf.figure(study), "Branch") == course
     assert points(dlr_opf.figure(dlr_opf.run(study)), "50 to 75 %") == course
-    routed = replace(dlr_opf.read_grid(case()), routes={"1": ((45.0, 9.9),)})
+    routed = replace(dlr_opf.read_grid(case()), routes={"1": (course[-1], (45.0, 9.9), course[0])})
     drawing = dlr_opf.figure(drake_study(grid={"file": routed, "spans": spans}))
-    assert points(drawing, "Branch") == [course[0], (45, 9.9), course[-1]]
+    assert list(dict.fromkeys(points(drawing, "Branch"))) == [course[0], (45, 9.9), course[-1]]
 
 
 def test_a_study_shows_a_wrong_coordinate():

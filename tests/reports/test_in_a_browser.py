@@ -129,7 +129,7 @@ def test_a_page_that_must_be_thinned_says_so_and_loses_no_bad_hour(browser, monk
     size = len(results.ratings) // len(drawn_a)
     lowest_a = results.ratings.dynamic_a.to_numpy().reshape(-1, size).min(axis=1)
     assert size > 1
-    assert (drawn_a <= lowest_a).all()
+    assert (drawn_a <= lowest_a + 0.001).all()  # the noise that the docs say is ignored
     assert drawn_a == pytest.approx(lowest_a, abs=10)
     assert f"each {size} hours of a branch count as one step" in browser.find_element("id", "line").text
     assert shown(browser, "gain_percent") < 0

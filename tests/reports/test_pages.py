@@ -1,6 +1,7 @@
 """What a report says, and where its file goes."""
 
 import json
+import math
 import re
 import shutil
 from pathlib import Path
@@ -68,7 +69,7 @@ def test_a_plan_names_its_best_option():
     results = dlr_opf.plan(corridor(plan={"candidates": [twin], "curtailment_price_per_mwh": 1}))
     best = results.candidates.iloc[0]
     assert f'Of 4 options, "twin" with {best.scenario} ratings ranks first' in said(results)
-    assert f"pays back within {best.payback_years:.2f} years" in said(results)
+    assert f"pays back within {math.ceil(12 * best.payback_years)} months" in said(results)
     bars = dlr_opf.figure(results, "candidates").data[0]
     stored = results.candidates.query("scenario == 'static'").set_index("candidate").curtailed_mwh
     assert list(bars.x) == [stored["none"], stored["twin"]]
