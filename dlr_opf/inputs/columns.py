@@ -17,6 +17,7 @@ class Column:
     high: float = math.inf
     aliases: tuple[str, ...] = ()
     cure: Callable[[float], str] = lambda _: "Check the value and its unit."
+    alias_doubt: str = ""  # warned of where the heading is one of the aliases
 
     @property
     def is_numeric(self) -> bool:

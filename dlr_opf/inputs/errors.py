@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place and the cure."""
 
 
+def lacks_extra(what: str, extra: str) -> InputError:
+    return InputError(f'{what} needs the extra "{extra}". Install it with: pip install "dlr-opf[{extra}]"')
+
+
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_lower_case = {name.lower(): name for name in known}
     matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)

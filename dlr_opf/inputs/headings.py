@@ -80,6 +80,8 @@ class Headings:
             found.add(each.column)
             if each.assumption:
                 notes.assume(f'{name}: "{headings[at]}" {each.assumption}')
+            if each.column.alias_doubt and compact(headings[at]).startswith(tuple(map(compact, each.column.aliases))):
+                notes.warn(f'{name}: "{headings[at]}" {each.column.alias_doubt}')
         absent = [column.name for column in self._columns if column not in found]
         for heading in unknown.values():
             # A misspelt limit that was merely skipped would leave a default in force.

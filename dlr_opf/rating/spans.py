@@ -21,6 +21,10 @@ from dlr_opf.thermal.catalogue import Catalogue
 from dlr_opf.thermal.conductor import Conductor
 from dlr_opf.weather.station import Station
 
+_HANGS_LOWER = (
+    "is taken as the conductor's height. It hangs lower, in less wind, so the rating may be a little too high. "
+    "Give its mean height as height_m."
+)
 COLUMNS = (
     replace(LINE, need="nothing"),
     Column("span", "text"),
@@ -28,7 +32,7 @@ COLUMNS = (
     required(LONGITUDE),
     Column("azimuth_deg", low=-360, high=360, aliases=("angle", "azimuth", "bearing")),
     replace(ELEVATION, aliases=("elevation",)),
-    Column("height_m", low=1, high=300, aliases=("support_height",)),
+    Column("height_m", low=1, high=300, aliases=("support_height",), alias_doubt=_HANGS_LOWER),
     Column("inclination_deg", low=0, high=80),
     Column("roughness_m", low=1e-4, high=3),
     Column("displacement_m", low=0, high=40),

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 
 from dlr_opf.grid.elements import Grid
 from dlr_opf.grid.equipment_tables import with_bus_places, with_shunt_banks, with_tap_ranges
@@ -11,16 +10,14 @@ from dlr_opf.grid.line_table import LineData, with_line_table, with_line_voltage
 from dlr_opf.grid.reading import read_grid
 from dlr_opf.grid.routes import with_own_routes_checked, with_routes
 from dlr_opf.grid.routes_files import read_drawn, source_name
-from dlr_opf.inputs.errors import InputError
 from dlr_opf.inputs.notes import Notes
-from dlr_opf.inputs.tables import Source
 from dlr_opf.rating.choice import chosen_lines
 from dlr_opf.rating.critical import read_critical_spans
 from dlr_opf.rating.defaults import LineInputs
 from dlr_opf.rating.spans import Span, read_spans
-from dlr_opf.results.store import load_results
+from dlr_opf.studies.stored_inputs import given_table
 from dlr_opf.studies.study import GridSettings, Study, reads_tables
-from dlr_opf.thermal.catalogue import bundled_catalogue
+from dlr_opf.thermal.catalogue import Catalogue, bundled_catalogue
 
 
 @dataclass(frozen=True)
@@ -28,11 +25,12 @@ class Equipment:
     grid: Grid
     lines: dict[str, LineData]
     spans: dict[str, list[Span]]
+    catalogue: Catalogue
 
     def line_inputs(self, study: Study, live: Grid, notes: Notes) -> LineInputs:
         with study.tables.applied():
-            source = study.grid.critical_spans
-            critical = None if source is None else read_critical_spans(critical_table(source), self.grid, notes)
+            source = given_table("grid.critical_spans", study.grid.critical_spans)
+            critical = None if source is None else read_critical_spans(source, self.grid, notes)
         return LineInputs(
             grid=live,
             chosen=chosen_lines(self.grid, live, study.rating, notes),
@@ -67,7 +65,7 @@ def read_equipment(study: Study, notes: Notes) -> Equipment:
         "equipment_limit_a is below the static rating. It caps only dynamic ratings, so lower static_a too.",
     )
     spans = {} if files.spans is None else read_spans(files.spans, grid, catalogue, notes)
-    return Equipment(_routed(grid, files, spans, notes), lines, spans)
+    return Equipment(_routed(grid, files, spans, notes), lines, spans, catalogue)
 
 
 def _routed(grid: Grid, files: GridSettings, with_spans: Collection[str], notes: Notes) -> Grid:
@@ -81,15 +79,6 @@ def _routed(grid: Grid, files: GridSettings, with_spans: Collection[str], notes:
     notes.warn_of("line", without, f"no route in {name} has its id or its ends.")
     notes.assume_of("line", (line for line in with_spans if line in grid.routes), "rated on its spans, not its route.")
     return grid
-
-
-def critical_table(source: Source) -> Source:
-    if not (isinstance(source, Path) and source.is_dir()):
-        return source
-    results = load_results(source)
-    if results.manifest["command"] != "critical":
-        raise InputError(f"{source}: no critical spans here. Name the results of `dlr-opf critical`.")
-    return results.critical_spans
 
 
 def why_no_line_is_rated(inputs: LineInputs) -> str:

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any, Protocol
 
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.errors import InputError, lacks_extra
 from dlr_opf.studies import worker
 
 # Each worker has a core to itself, so its libraries must not start threads of their own.
@@ -114,7 +114,7 @@ class ClusterPool:
         try:
             import distributed
         except ImportError:
-            raise InputError('A scheduler needs Dask. In a clone of dlr-opf, run: pip install ".[cluster]"') from None
+            raise lacks_extra("A scheduler", "cluster") from None
         self._address, self._killed = address, distributed.KilledWorker
         try:
             if not isinstance(address, str) or not address.strip():

@@ -1,9 +1,9 @@
 """Study keys that may name a results folder in place of a table."""
 
 from pathlib import Path
+from typing import Any
 
 from dlr_opf.inputs.errors import InputError
-from dlr_opf.inputs.tables import Source
 from dlr_opf.results.store import load_results
 
 # By key: the table, and the command that makes it.
@@ -13,7 +13,7 @@ _STORED = {
 }
 
 
-def given_table(key: str, source: Source) -> Source:
+def given_table(key: str, source: Any) -> Any:
     if not (key in _STORED and isinstance(source, Path) and source.is_dir()):
         return source
     (table, command), results = _STORED[key], load_results(source)

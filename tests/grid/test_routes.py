@@ -136,7 +136,7 @@ def test_the_other_headings_of_a_span_table(names, lines):
     results = dlr_opf.rate(drake_study(weather(1), grid=grid))
     assert list(results.spans.line[:2]) == lines
     assert results.ratings.dynamic_a[0] == ALONG_A
-    assert said(results.assumptions, '"SupportHeight"', "height_m")
+    assert said(results.warnings, '"SupportHeight"', "too high")
 
 
 @pytest.mark.parametrize("name", ["osm_powerlines.geojson", "test_lines.kml"])

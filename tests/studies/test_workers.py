@@ -136,5 +136,5 @@ def test_a_scheduler_that_is_not_there_or_dask_that_is_not_installed(monkeypatch
             with pytest.raises(dlr_opf.InputError, match="No Dask scheduler answers"):
                 dlr_opf.run(case(), scheduler=address)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(dlr_opf.InputError, match=r'pip install "\.\[cluster\]"'):
+    with pytest.raises(dlr_opf.InputError, match=r'pip install "dlr-opf\[cluster\]"'):
         dlr_opf.run(case(), scheduler="tcp://127.0.0.1:1")

@@ -16,7 +16,7 @@ from dlr_opf.grid.powsybl.markup import cgmes_equipment, cgmes_texts, safe_xml, 
 from dlr_opf.grid.powsybl.raw import prepared_raw
 from dlr_opf.grid.powsybl.supplement import Supplement
 from dlr_opf.grid.powsybl.ucte import prepared_ucte
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.errors import InputError, lacks_extra
 
 _QUIET = logging.NullHandler()
 
@@ -38,9 +38,7 @@ def pypowsybl(name: str) -> Any:
     try:
         return importlib.import_module("pypowsybl")
     except ImportError:
-        raise InputError(
-            f'{name}: this format needs pypowsybl. Install it with: pip install "dlr-opf[formats]"'
-        ) from None
+        raise lacks_extra(f"{name}: this format", "formats") from None
 
 
 def open_model(documents: list[Document], name: str) -> Model:

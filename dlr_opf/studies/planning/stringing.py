@@ -17,7 +17,6 @@ from dlr_opf.studies.planning.settings import NewLine, Reconductor, Strung
 from dlr_opf.studies.planning.variants import Variant
 from dlr_opf.studies.weather_inputs import wanted_places
 from dlr_opf.thermal.balance import resistance_ohm_m
-from dlr_opf.thermal.catalogue import bundled_catalogue
 from dlr_opf.thermal.conductor import Conductor, wire
 
 
@@ -115,8 +114,7 @@ def _restrung(variant: Variant, data: LineData, candidate: Strung) -> LineData:
         key: getattr(candidate, key) for key in ("bundle", "max_temperature_c", "equipment_limit_a")
     }
     if candidate.conductor:
-        own, catalogue = variant.inputs.study.grid.conductors, bundled_catalogue()
-        given["conductor"] = (catalogue if own is None else catalogue.extended(own, Notes())).find(candidate.conductor)
+        given["conductor"] = variant.inputs.equipment.catalogue.find(candidate.conductor)
         # Where surfaces age, a new one is bright, and sheds less heat.
         is_aged = data.age_years is not None or variant.inputs.study.rating.age_years is not None
         given["age_years"] = 0 if is_aged else None

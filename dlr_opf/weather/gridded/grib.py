@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlr_opf.inputs.arrays import Floats
-from dlr_opf.inputs.errors import InputError
+from dlr_opf.inputs.errors import lacks_extra
 from dlr_opf.weather.fields import NO_ISSUE, NO_MEMBER, SUNSHINE, Field, Kind
 from dlr_opf.weather.gridded.cells import MOST_CELLS, MOST_LAYERS, Cells, check_count, nearest_of_points
 from dlr_opf.weather.units import unit_of
@@ -90,7 +90,7 @@ def _messages(path: Path, name: str) -> Iterator[Keys]:
     try:
         import eccodes
     except (ImportError, RuntimeError):
-        raise InputError(f'{name}: GRIB needs the extra "formats". Run: pip install "dlr-opf[formats]"') from None
+        raise lacks_extra(f"{name}: GRIB", "formats") from None
 
     def key(word: str, *default: Any) -> Any:
         if default and not eccodes.codes_is_defined(handle, word):
