@@ -5,17 +5,11 @@ from typing import Any
 
 from dlr_opf.cli.text import aligned, number
 from dlr_opf.inputs.errors import counted, listed
+from dlr_opf.results.phrases import CAUSES
 
 Summary = dict[str, Any]
 
 _MOST_ROWS, _MOST_LIMITS = 10, 3
-_CAUSES = {
-    "generation": "no generation left to shift",
-    "diverged": "no convergence",
-    "voltage": "a voltage",
-    "lost_load": "lost load",
-    "no_operating_point": "no operating point",
-}
 
 
 def outage_blocks(summary: Summary) -> Iterator[list[str]]:
@@ -80,7 +74,7 @@ def _incidents(incidents: Summary) -> Iterator[str]:
 def _unsecured(rows: list[Summary]) -> Iterator[str]:
     yield "Could not be secured:"
     for row in rows[:_MOST_ROWS]:
-        what = _CAUSES.get(row["reason"]) or f'"{row["branch"]}" at up to {row["loading_percent"]:.1f} %'
+        what = CAUSES.get(row["reason"]) or f'"{row["branch"]}" at up to {row["loading_percent"]:.1f} %'
         yield f'  {row["scenario"]}, after outage "{row["contingency"]}": {what}, in {counted(row["steps"], "step")}'
     if len(rows) > _MOST_ROWS:
         yield f"  The table unsecured has {len(rows) - _MOST_ROWS} more."
@@ -103,6 +97,6 @@ def _transfers(rows: list[Summary], steps: int) -> Iterator[str]:
     for row in sorted(rows, key=lambda row: row["direction"] != "forward"):
         yield f"What limits {row['direction']}, {row['scenario']}:"
         for limit in row["limits"][:_MOST_LIMITS]:
-            what = _CAUSES.get(limit["limited_by"]) or f'"{limit["limiting_branch"]}"'
+            what = CAUSES.get(limit["limited_by"]) or f'"{limit["limiting_branch"]}"'
             after = f' after outage "{limit["limiting_contingency"]}"' if limit["limiting_contingency"] else ""
             yield f"  {limit['share_percent']:3.0f} % of the steps: {what}{after}"
