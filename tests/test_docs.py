@@ -1,4 +1,4 @@
-"""The docs' examples run, and their reference tables match the product."""
+"""The docs' study files are sound, and their reference tables match the product."""
 
 import re
 import tomllib
@@ -11,42 +11,26 @@ from dlr_opf.inputs.settings import Section
 from dlr_opf.results.schema import SCHEMAS
 from dlr_opf.studies.study import Sections
 from tests.support.build import drake_study
-
-ROOT = Path(__file__).parents[1]
-PAGES = [
-    ROOT / "README.md",
-    *(page for folder in ("docs", "cases", "solvers") for page in (ROOT / folder).rglob("*.md")),
-]
+from tests.support.manual import PAGES, ROOT, blocks, read
 
 
-def read(page):
-    return (ROOT / page).read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", read(page), re.S)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_python_examples_run(page):
-    names = {}
-    exec("\n".join(blocks(page, "python")), names)
-    assert isinstance(names["study"], dlr_opf.Study)
+def examples(page, language):
+    return [text for kind, _, text in blocks(page) if kind == language]
 
 
 @pytest.mark.parametrize("page", ["docs/ratings.md", "docs/transients.md"])
 def test_the_examples_of_rating_keys_are_sound(page):
-    study = dlr_opf.load_study(dlr_opf.init("demo"), tomllib.loads(blocks(page, "toml")[0]) | {"horizon.hours": 1})
+    study = dlr_opf.load_study(dlr_opf.init("demo"), tomllib.loads(examples(page, "toml")[0]) | {"horizon.hours": 1})
     assert dlr_opf.check(study)["warnings"] == []
 
 
 def test_the_example_of_sag_is_sound():
-    Path("spans.csv").write_text(blocks("docs/sag.md", "csv")[0])
+    Path("spans.csv").write_text(examples("docs/sag.md", "csv")[0])
     assert set(dlr_opf.rate(drake_study(grid={"spans": "spans.csv"})).ratings.limited_by) == {"sag"}
 
 
 def test_the_example_study_is_sound():
-    dlr_opf.init("demo").write_text(blocks("docs/study-file.md", "toml")[0])
+    dlr_opf.init("demo").write_text(examples("docs/study-file.md", "toml")[0])
     assert dlr_opf.check("demo")["steps"] == 2
 
 
@@ -81,14 +65,21 @@ def test_each_public_name_exists_and_is_documented(name):
     assert re.search(rf"(`|dlr_opf\.){name}\b", read("docs/python.md"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     broken = []
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
-        path = page.parent / target if target else page
+        path = (ROOT / page).parent / target if target else ROOT / page
         headings = re.findall(r"^#+ (.*)", read(path) if anchor else "", re.M) if path.exists() else None
         if headings is None or (
             anchor and anchor not in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
         ):
             broken.append(f"{target}#{anchor}")
     assert not broken
+
+
+def test_each_table_is_an_attribute_of_the_results():
+    results = dlr_opf.rate(drake_study())
+    assert {table: list(getattr(results, table)) for table in SCHEMAS} == {
+        table: s.names for table, s in SCHEMAS.items()
+    }

@@ -7,6 +7,11 @@ from dlr_opf.cli.registry import app
 
 __all__ = ["app", "main"]
 
+_HELP_ORDER = (
+    "demo init check run rate opf security ntc plan statistics report export critical monitor compare ampacity gusts"
+)
+app.registered_commands.sort(key=lambda each: _HELP_ORDER.split().index(getattr(each.callback, "__name__", "")))
+
 
 def main() -> None:
     terminal.tolerate_any_encoding()

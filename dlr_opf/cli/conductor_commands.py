@@ -125,7 +125,7 @@ def gusts(
     model: Annotated[str, text_option("--model", "NAME", f"{MODEL_NAMES}.")] = "cigre601",
     json: Json = False,
 ) -> None:
-    """Find the coefficient that corrects a mean-wind rating for lulls."""
+    """Find the coefficient that corrects a rating for lulls."""
     from dlr_opf.studies.one_conductor import gust_figures, measured_gusts
 
     shared: dict[str, Any] = {"max_temperature_c": wire.max_temperature_c, "model": model}

@@ -15,7 +15,7 @@ from dlr_opf.studies.cases import DEMO, case_folder
 
 @command("demo --start 2017-07-05T00:00+01:00")
 def demo(flags: StudyFlags, output: OutputFlags, scheduler: Scheduler = None) -> None:
-    """Run the bundled study: a windy day in a north-German 110 kV grid."""
+    """Run the bundled study: a windy day in a 110 kV grid."""
     from dlr_opf.studies.runs import run_job
 
     study = case_folder(DEMO)

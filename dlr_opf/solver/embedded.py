@@ -14,7 +14,7 @@ from dlr_opf.solver.ipopt import Ipopt
 from dlr_opf.solver.reduction import Reducer, Reduction
 from dlr_opf.solver.translation import Instance, Translation
 
-_KEPT_PROBLEMS = 32
+_KEPT_PROBLEMS = 8  # Each takes megabytes, and more are seldom used again.
 _MOST_ROUNDS = 10
 _PRESSING = 0.3  # of a row's margin
 # A reduced problem that takes longer than this is better solved whole.

@@ -168,7 +168,7 @@ def _with_problem(prepared: Prepared, inputs: Inputs, analysis: Analysis) -> Pre
     problem = Problem(
         grid=prepared.grid,
         settings=settings,
-        renewable=tuple(profiles.available_p_mw),
+        renewable=profiles.renewable,
         scheduled=tuple(profiles.scheduled_p_mw),
         rated=tuple(dict.fromkeys(changing)),
         heated=heated,

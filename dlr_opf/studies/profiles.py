@@ -37,13 +37,17 @@ class Profile:
         if not found.covered.all():
             when = show_time(steps.starts[found.covered.argmin()])
             raise InputError(f"{self.name}: no row covers {when}. Add it, or match horizon.step_minutes to the rows.")
-        values = self.values.to_numpy()[found.record]
+        # The usual case needs no copy, which counts where a plan holds the profiles of several options.
+        is_row_by_row = found.record.shape[1] == 1 and (np.diff(found.record[:, 0]) == 1).all()
+        rows = np.s_[found.record[0, 0] : found.record[-1, 0] + 1, None] if is_row_by_row else found.record
+        values = self.values.to_numpy()[rows]
         if np.isnan(values).any():
             step, sample, column = np.argwhere(np.isnan(values))[0]
             row = self.rows[found.record[step, sample]]
             raise InputError(f'{self.name}, row {row}: "{self.values.columns[column]}" is empty. Fill it in.')
         shares = found.length_ns / found.length_ns.sum(axis=1, keepdims=True)
-        return pd.DataFrame((values * shares[..., None]).sum(axis=1), columns=self.values.columns)
+        means = values[:, 0] if is_row_by_row else (values * shares[..., None]).sum(axis=1)
+        return pd.DataFrame(means, columns=self.values.columns, copy=False)
 
 
 def read_profiles(settings: ProfileSettings, grid: Grid, notes: Notes) -> dict[str, Profile]:
@@ -73,9 +77,9 @@ class StepProfiles:
         def live(key: str, known: Collection[str]) -> pd.DataFrame:
             gone = [name for name in given[key] if name not in known]
             notes.warn_of("element", gone, f"in profiles.{key}, but out of service or on a dead bus; left out.")
-            return given[key].drop(columns=gone)
+            return given[key].drop(columns=gone) if gone else given[key]
 
-        self.available_p_mw = live("available_p_mw", grid.generators)
+        self._available_p_mw = live("available_p_mw", grid.generators)
         self.scheduled_p_mw = live("scheduled_p_mw", grid.generators)
         self._load_p_mw, self._load_q_mvar = live("load_p_mw", grid.loads), live("load_q_mvar", grid.loads)
         self._factor = given["load_factor"].prod(axis=1).to_numpy()
@@ -85,7 +89,7 @@ class StepProfiles:
             notes.assume_of("load", steady, "not in profiles.load_p_mw, so as in the grid file.")
         if self._factor.min() > _LIKELY_PERCENT:
             notes.warn(f"profiles.load_factor is at least {self._factor.min():g}. If it is in percent, divide by 100.")
-        peaks_mw = self.available_p_mw.max()
+        peaks_mw = self._available_p_mw.max()
         units = (grid.generators[name] for name in peaks_mw.index)
         notes.warn_of(
             "generator",
@@ -97,10 +101,14 @@ class StepProfiles:
             "more is available than the grid file's maximum, and all of it is used. Check that the profile is in MW.",
         )
         self._factor = self._factor * settings.load_growth_factor
-        self.available_p_mw = pd.concat([self.available_p_mw * settings.build_out_factor, farms_mw], axis=1)
+        self._build_out, self.farms_mw, self.renewable = (
+            settings.build_out_factor,
+            farms_mw,
+            (*self._available_p_mw, *farms_mw),
+        )
         if settings.load_growth_factor != 1:
             notes.assume(f"Each load is {settings.load_growth_factor:g} times its own. Schedules do not grow with it.")
-        if settings.build_out_factor != 1 and self.available_p_mw.empty:
+        if settings.build_out_factor != 1 and not self.renewable:
             notes.warn("profiles.build_out_factor has no effect, because no generator is renewable.")
         elif settings.build_out_factor != 1:
             notes.assume(
@@ -111,7 +119,11 @@ class StepProfiles:
         """By step, what the renewables have beyond the load."""
         steady_mw = sum(load.p_mw for load in self._grid.loads.values() if load.id not in self._load_p_mw)
         load_mw = (steady_mw + self._load_p_mw.sum(axis=1)) * self._factor
-        return (self.available_p_mw.sum(axis=1) - load_mw).to_numpy(dtype=float)
+        return self._available_mw(slice(None)).sum(axis=1) - load_mw.to_numpy(dtype=float)
+
+    def _available_mw(self, steps: slice) -> Floats:
+        given_mw, farms_mw = (each.iloc[steps].to_numpy(dtype=float) for each in (self._available_p_mw, self.farms_mw))
+        return np.hstack([given_mw * self._build_out, farms_mw])
 
     def conditions(self, steps: slice, limits_mva: Floats) -> list[Conditions]:
         """One for each of these steps. `limits_mva` is by step and rated line."""
@@ -121,7 +133,7 @@ class StepProfiles:
         p_mw[:, places(self._load_p_mw, loads)] = self._load_p_mw.iloc[steps]
         q_mvar = usual_mvar * np.divide(p_mw, usual_mw, out=np.ones_like(p_mw), where=usual_mw != 0)
         q_mvar[:, places(self._load_q_mvar, loads)] = self._load_q_mvar.iloc[steps]
-        dispatch = (each.iloc[steps].to_numpy(dtype=float) for each in (self.available_p_mw, self.scheduled_p_mw))
+        dispatch = self._available_mw(steps), self.scheduled_p_mw.iloc[steps].to_numpy(dtype=float)
         return list(map(Conditions, (p_mw + 1j * q_mvar) * self._factor[steps, None], *dispatch, limits_mva))
 
 
@@ -145,7 +157,7 @@ def _read(key: str, settings: ProfileSettings, grid: Grid, notes: Notes) -> Prof
             raise InputError(
                 f'{table.name}: two columns give "{values.columns[values.columns.duplicated()][0]}". Keep one.'
             )
-    return Profile(table.name, values, frame.index)
+    return Profile(table.name, pd.DataFrame(values.to_numpy(), values.index, values.columns), frame.index)
 
 
 def _element(name: str, heading: str, noun: str, known: Collection[str]) -> str:

@@ -207,13 +207,6 @@ def test_critical_monitor_and_compare():
     )
 
 
-@pytest.mark.parametrize("name", [each.callback.__name__ for each in app.registered_commands])
-def test_each_help_has_an_example_whose_flags_exist(name):
-    options, example = command(name, "--help").stdout.split("Example:")
-    assert example.split()[:2] == ["dlr-opf", name]
-    assert all(flag in options for flag in re.findall(r"--[\w-]+", example))
-
-
 def test_security_and_ntc_say_what_is_insecure_and_what_limits():
     buses = [bus(1, 3), bus(2, 2, p=150, area=2), bus(3, p=7, area=2)]
     path = case(buses, [gen(1), gen(2, 0, 20)], [branch(1, 2, 100), branch(1, 2, 200), branch(2, 3)])

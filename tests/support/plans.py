@@ -28,7 +28,7 @@ def corridor(buses=BUSES, units=UNITS, branches=LINES, *, lines=None, grid=None,
 
 
 def options(results):
-    return results.table("candidates").set_index(["candidate", "scenario"])
+    return results.candidates.set_index(["candidate", "scenario"])
 
 
 def steps_of(results, candidate, scenario):

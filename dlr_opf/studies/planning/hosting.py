@@ -30,7 +30,7 @@ class Hosting:
         variant, self.prepared = baseline.with_candidate(farm, "plan.hosting")
         assert self.prepared.profiles
         self.bus, self._allowed = bus, self._settings.curtailment_percent / 100
-        self._shares = self.prepared.profiles.available_p_mw[farm.name].to_numpy()
+        self._shares = self.prepared.profiles.farms_mw[farm.name].to_numpy()
         at = variant.bus(bus)
         ratings_mva = [b.rating_mva for b in self.prepared.grid.branches.values() if at in (b.from_bus, b.to_bus)]
         self._first_mw = _rounded(3 * sum(filter(math.isfinite, ratings_mva)) or 1000)
