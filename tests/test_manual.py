@@ -37,7 +37,7 @@ def run_briefly(words):
     if any("HOST" in word for word in words):  # tests/studies/test_workers.py starts a cluster
         return
     flags = {flag for parameter in COMMANDS[words[0]].params for flag in parameter.opts}
-    brief = ["--hours", "2" if words[0] == "critical" else "1"] if "--set" in flags else []
+    brief = ["--hours", "2" if words[0] == "critical" else "1"] if "--set" in flags and "ieee118" not in words else []
     brief += ["--windows", "20"] if words[0] == "gusts" and "--samples" not in words else []
     done = CliRunner().invoke(app, [*words, *brief], catch_exceptions=False)
     assert done.exit_code == 0, f"dlr-opf {' '.join(words)}\n{done.output}"

@@ -59,7 +59,7 @@ def _money(options: list[Row]) -> list[str]:
 
 def _bottlenecks(plan: Row, options: list[Row]) -> list[str]:
     if not (found := plan["bottlenecks"]):
-        return ["No limit binds in the grid as it stands."] if options else []
+        return ["No branch's limit binds in the steps that the grid as it stands solves."] if options else []
     solved = sum(each["candidate"] is not None for each in found)
     figures = {"limit_cost": "cost", "congested_hours": "full h", "infeasible_hours": "infeasible h"}
     figures |= {"gain_percent": "gain %"} if solved else {}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,10 +47,11 @@ class StaticTable:
         static_a = np.where(np.isnan(self.places).any(axis=1), np.minimum(day_a, night_a), static_a)
         return dict(zip((line.id for line in self.lines), static_a.T, strict=True))
 
-    def with_line(self, line: Branch, like: str, factor: float) -> "StaticTable":
-        """With `line` at this multiple of the ratings of `like`, if that has any. A later line replaces an earlier."""
+    def with_line(self, line: Branch, like: str, changed: Callable[[Floats], Floats]) -> "StaticTable":
+        """With `line` at the changed ratings of `like`, if that has any. A later line replaces an earlier."""
         at = [index for index, each in enumerate(self.lines) if each.id == like][-1:]
-        static_a = np.concatenate([self.static_a, self.static_a[..., at] * factor], axis=-1)
+        old_a = self.static_a[..., at]
+        static_a = np.concatenate([self.static_a, np.broadcast_to(changed(old_a), old_a.shape)], axis=-1)
         return StaticTable([*self.lines, *[line] * len(at)], np.concatenate([self.places, self.places[at]]), static_a)
 
 

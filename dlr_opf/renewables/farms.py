@@ -49,7 +49,7 @@ def read_farms(source: Source | None, grid: Grid, curves: Curves, notes: Notes) 
         refuse_unknown_curve(plant, curves, place)
         capacity_mw = cells.get("capacity_mw", unit.max_p_mw)
         if "capacity_mw" not in cells and not 0 < capacity_mw < math.inf:
-            raise table.error(row, f'the grid file has no maximum for "{unit.id}". Give its capacity_mw.')
+            raise table.error(row, f'the grid file shows no capacity for "{unit.id}". Give its capacity_mw.')
         if ("latitude" in cells) != ("longitude" in cells):
             raise table.error(row, "a place needs both latitude and longitude. Give both or neither.")
         bus = grid.buses[unit.bus]
@@ -58,6 +58,12 @@ def read_farms(source: Source | None, grid: Grid, curves: Curves, notes: Notes) 
                 unit.id, capacity_mw, cells.get("latitude", bus.latitude), cells.get("longitude", bus.longitude), plant
             )
         )
+    given = set(table.frame["generator"][table.frame["capacity_mw"].notna()])
+    notes.assume_of(
+        "generator",
+        (f"{farm.generator} at {farm.capacity_mw:g} MW" for farm in farms if farm.generator not in given),
+        "no capacity_mw, so the grid file's maximum. For a unit that is not controllable, that is its set output.",
+    )
     return farms
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,7 @@ def test_a_wind_farm_earns_what_it_delivers_and_ratings_are_paid_for_by_the_line
     assert dict(dynamic.investment) == {"none": 300, "farm": 1300, "one": 100, "own": 7, "both": 1100}
     assert dict(dynamic.yearly_cost) == {"none": 9, "farm": 9, "one": 3, "own": 0, "both": 3}
     assert math.isnan(rows["rank"]["one", "static"])
+    assert list(rows.investment.xs("static", level="scenario")[["own", "both"]]) == [0, 1000]
 
 
 def short_of_capacity(**plan):
@@ -83,6 +85,36 @@ def test_energies_are_compared_on_the_hours_that_all_options_solve():
     assert list(rows.compared_hours[:2]) == [2, 2] and math.isnan(rows.active_losses_mwh["choke"])
     assert results.table("bottlenecks")[["branch", "infeasible_hours"]].to_numpy().tolist() == [["1", 1]]
     assert len(results.summary()["unsolved"]) == 4
+
+
+def test_a_poor_candidate_does_not_change_the_savings_of_the_others():
+    def saving(*candidates):
+        return options(dlr_opf.plan(short_of_capacity(candidates=candidates, loss_price_per_mwh=50))).yearly_saving
+
+    narrow = dict(name="narrow", kind="reconductor", line=1, max_temperature_c=90, static_a=60 / MVA_PER_A)
+    with pytest.warns(dlr_opf.StudyWarning, match="energies leave out 2 h"):
+        assert saving(TWIN, narrow)["twin", "static"] == saving(TWIN)["twin", "static"] > 0
+
+
+def test_a_limit_that_binds_after_an_outage_is_a_bottleneck_and_an_unlisted_new_line_is_warned_of():
+    path = case([bus(1, 2, **STIFF), bus(2, 3, p=500, **STIFF)], [gen(1), gen(2)], [branch(1, 2, 100, **SHORT)] * 2)
+    study = dlr_opf.Study(
+        grid=path,
+        profiles={"available_p_mw": table(time=hours(1), **{"1": 150.0})},
+        opf={"secure": True},
+        security={"contingencies": table(contingency="first", element=1)},
+        plan={"candidates": [TWIN]},
+    )
+    with pytest.warns(dlr_opf.StudyWarning, match="never trips"):
+        assert list(dlr_opf.plan(study).bottlenecks.branch) == ["2"]
+
+
+def test_hosting_says_which_hours_it_leaves_out():
+    study = short_of_capacity(hosting={"buses": 2})
+    calm = dlr_opf.Study(grid=study.grid, profiles=study.profiles, plan=study.plan, weather=weather(wind_speed_m_s=1.0))
+    assert {"1 h that the grid cannot solve", "no output"} <= set(
+        re.findall("1 h that the grid cannot solve|no output", str(dlr_opf.plan(calm).warnings))
+    )
 
 
 def test_an_infeasible_hour_can_have_a_price():
@@ -183,6 +215,10 @@ def test_any_sample_has_whole_days_that_stand_for_all(count, minutes, days, spre
     sample = sample_of(steps, spread * np.random.default_rng(1).lognormal(0, 3, count), days, 0)
     assert len(set(sample.day_of_step[sample.hours > 0])) == days
     assert sum(size for size, _ in sample.strata) == math.ceil(count * minutes / 1440)
+
+
+def test_long_steps_are_drawn_for_as_many_days_as_were_asked_for():
+    assert sample_of(Steps(hours(8 * 360, step="3h"), 180), np.zeros(8 * 360), 24, 0).days == 24
 
 
 def test_an_option_that_curtails_on_no_drawn_day_still_has_an_error():

@@ -101,7 +101,19 @@ def test_candidates_build_on_the_tables_ratings():
     ]
     study = drake_study(grid={"static_ratings": table(line=1, static_a=300)}, plan={"candidates": candidates})
     limits = dlr_opf.plan(study).table("candidate_branches", scenario="static").groupby("candidate").limit_mva.mean()
-    assert dict(limits / MVA_PER_A) == pytest.approx({"twin": 300, "hot": 600})
+    assert dict(limits / MVA_PER_A) == pytest.approx({"twin": 300, "hot": 400 / MVA_PER_A})
+
+
+def test_a_reconductored_line_keeps_to_its_equipment_limit():
+    grid = {
+        "static_ratings": table(line=1, static_a=500),
+        "lines": table(line=1, conductor="Hawk", equipment_limit_a=600),
+    }
+    thicker = dict(name="thicker", kind="reconductor", line=1, conductor="Drake")
+    rows = dlr_opf.plan(drake_study(grid=grid, plan={"candidates": [thicker]})).candidate_branches
+    assert list(rows.limit_mva) == pytest.approx([600 * MVA_PER_A] * 6)
+    with pytest.raises(dlr_opf.InputError, match="above the equipment limit of 600 A"):
+        dlr_opf.check(drake_study(grid=grid, plan={"candidates": [thicker | {"static_a": 700}]}))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from dlr_opf.inputs.errors import listed
 from dlr_opf.inputs.notes import Notes
 from dlr_opf.results.tables import Results
 from dlr_opf.studies.planning.bottlenecks import LimitCosts
+from dlr_opf.studies.planning.costs import Option
 from dlr_opf.studies.planning.passes import Baseline
 from dlr_opf.studies.planning.sampling import CONFIDENCE_PERCENT
 from dlr_opf.studies.planning.settings import NONE, PlanSettings
@@ -25,16 +25,8 @@ ERRORS = {
     "redispatch_mwh": "redispatch_error_mwh",
     "congested_hours": "congested_error_hours",
 }
+_FEW_FAILED_SHARE = 0.01  # So few are the solver's, and say nothing of the option.
 _TODAY = (NONE, "static")
-
-
-class Option(NamedTuple):
-    """A candidate's own costs, and the lines that its dynamic scenario rates at the plan's price for each."""
-
-    kind: str
-    investment: float | None
-    yearly_cost: float
-    lines_to_pay_for: int
 
 
 def note_the_basis(baseline: Baseline, options: Mapping[str, Option], notes: Notes) -> None:
@@ -42,9 +34,11 @@ def note_the_basis(baseline: Baseline, options: Mapping[str, Option], notes: Not
     plan, hours = study.plan, len(steps) * steps.minutes / 60
     if sample.strata:
         notes.warn(
-            f"This is a screening on {plan.sample_days} of {sample.day_of_step[-1] + 1} days. Each error is a "
+            f"This is a screening on {sample.days} of {math.ceil(hours / 24)} days. Each error is a "
             f"{CONFIDENCE_PERCENT} % interval. Infeasible and overheated hours are easily missed."
         )
+    if study.opf.secure:
+        notes.assume("A limit after an outage has no shadow price, so such bottlenecks rank by their hours.")
     if not _is_in_money(study):
         notes.assume("[plan] has no prices, so the options are ranked by the energies, weighted as in the OPF.")
         return
@@ -53,7 +47,7 @@ def note_the_basis(baseline: Baseline, options: Mapping[str, Option], notes: Not
     elif free := [f"plan.{key}" for key in _PRICES if getattr(plan, key) is None]:
         notes.assume(f"These are not set, and count as 0: {listed(free)}.")
     notes.assume("Savings are against the grid as it stands under static ratings. Payback is not discounted.")
-    unknown = (name for name, option in options.items() if option.investment is None)
+    unknown = (name for name, option in options.items() if math.isnan(option.static.investment))
     notes.assume_of("candidate", unknown, "no investment, so no payback, and a rank after those that have one.")
     if plan.rating_investment_per_line is None and "dynamic" in baseline.scenarios:
         notes.assume("plan.rating_investment_per_line is not set, so an option that needs it has no payback.")
@@ -77,6 +71,11 @@ def candidate_rows(
         (", ".join(key) for key in steps if key not in compared),
         "solves too few steps to be compared with the rest, so it has no energies and no saving.",
     )
+    if left_out_h := baseline.sample.total(1.0 * ~is_common):
+        notes.warn(
+            f"The energies leave out {left_out_h:,.0f} h that not all options solve. "
+            "A saving leaves out only those that its own option, or the grid as it stands, does not."
+        )
     rows = []
     for (name, scenario), own in steps.items():
         worst = costs.branches(name, scenario)["branch"]
@@ -89,9 +88,10 @@ def candidate_rows(
         row |= _unsolved(own, baseline)
         if (name, scenario) in compared and is_common.any():
             row |= _totals(own, steps[_TODAY], is_common, baseline)
-            row |= _worth(own, steps[_TODAY], is_common, baseline) if _TODAY in compared else {}
-        rows.append(row | _costs(options[name], scenario, baseline.inputs.study.plan))
-    return _ranked(pd.DataFrame(rows), baseline.inputs.study.plan)
+        if (name, scenario) in compared and _TODAY in compared:
+            row |= _worth(own, steps[_TODAY], is_solved[name, scenario] & is_solved[_TODAY], baseline)
+        rows.append(row | getattr(options[name], scenario)._asdict())
+    return _ranked(pd.DataFrame(rows), baseline.inputs.study.plan, baseline.sample.hours.sum())
 
 
 def _is_priced(plan: PlanSettings) -> bool:
@@ -147,28 +147,18 @@ def _worth(steps: pd.DataFrame, today: pd.DataFrame, is_common: Flags, baseline:
     return {"yearly_saving": sample.total(gain) / years, "yearly_saving_error": sample.error(gain) / years}
 
 
-def _costs(option: Option, scenario: str, plan: PlanSettings) -> dict[str, Any]:
-    if scenario == "static" and option.kind == "dynamic-rating":
-        return {"investment": 0, "yearly_cost": 0}
-    investment, lines = option.investment, option.lines_to_pay_for if scenario == "dynamic" else 0
-    per_line = plan.rating_investment_per_line if lines else 0
-    return {
-        "investment": math.nan if investment is None or per_line is None else investment + lines * per_line,
-        "yearly_cost": option.yearly_cost + lines * plan.rating_yearly_cost_per_line,
-    }
-
-
-def _ranked(rows: pd.DataFrame, plan: PlanSettings) -> pd.DataFrame:
+def _ranked(rows: pd.DataFrame, plan: PlanSettings, hours: float) -> pd.DataFrame:
     """Fewest infeasible hours first, unless they have a price. Then the shortest payback, then the greatest gain."""
     gross = rows.reindex(columns=["yearly_saving", "merit"]).astype(float)
     rows["gain"] = gross["yearly_saving"].fillna(gross["merit"])
     rows["yearly_saving"] = gross["yearly_saving"] - rows["yearly_cost"]
     is_today = (rows["scenario"] == "static") & rows["kind"].isin([NONE, "dynamic-rating"])
     rows["payback_years"] = (rows["investment"] / rows["yearly_saving"]).where((rows["yearly_saving"] > 0) & ~is_today)
+    doubtful_hours = rows["failed_hours"].where(rows["failed_hours"] > _FEW_FAILED_SHARE * hours, 0)
     order = pd.DataFrame(
         {
             "repeats_today": is_today & (rows["candidate"] != NONE),
-            "infeasible": rows["infeasible_hours"] * (plan.infeasible_price_per_h is None),
+            "unsolved": rows["infeasible_hours"] * (plan.infeasible_price_per_h is None) + doubtful_hours,
             "payback": rows["payback_years"],
             "loss": -rows["yearly_saving"].fillna(gross["merit"]),
         }

@@ -25,9 +25,11 @@ class LimitCosts:
         rows = self._of(candidate, scenario).groupby("branch", as_index=False)[FIGURES].sum()
         rows = rows[rows["infeasible_hours"] + rows["congested_hours"] > 0]
         # Twin circuits differ by the solver's noise alone, which must not set their order.
-        rounded = rows["limit_cost"].map(lambda cost: float(f"{cost:.3e}"))
+        rounded = rows["limit_cost"].round(1).map(lambda cost: float(f"{cost:.3e}"))
         rows = rows.assign(rounded=rounded, earlier=-rows["branch"].map(self._order).astype(float))
-        return rows.sort_values(["infeasible_hours", "rounded", "earlier"], ascending=False)[["branch", *FIGURES]]
+        return rows.sort_values(["infeasible_hours", "rounded", "congested_hours", "earlier"], ascending=False)[
+            ["branch", *FIGURES]
+        ]
 
     def spans(self, candidate: str, scenario: str, lines: Collection[str]) -> pd.DataFrame:
         """Each line's cost, shared among its spans by which had the least ampacity when the cost arose."""

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from dlr_opf.grid.compensators import compensator_fault
 from dlr_opf.grid.elements import Generator, Grid
@@ -44,7 +47,7 @@ def _add_circuits(variant: Variant, candidate: ParallelLine) -> None:
         if route := variant.grid.routes.get(line.id):
             variant.change_grid(routes={name: route})
         if inputs.static_table:
-            variant.change(static_table=inputs.static_table.with_line(twin, line.id, 1 / count))
+            variant.change(static_table=inputs.static_table.with_line(twin, line.id, partial(np.multiply, 1 / count)))
         if (rating := inputs.study.rating).lines and any(find_id(word, [line.id]) for word in rating.lines):
             chosen = rating.model_copy(update={"lines": (*rating.lines, name)})
             variant.change(study=amended(inputs.study, rating=chosen))

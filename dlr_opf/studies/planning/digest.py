@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from dlr_opf.results.findings import stacked
 from dlr_opf.results.schema import of_frame
 from dlr_opf.results.summary import CONGESTED_PERCENT, OVER_K
@@ -29,7 +31,12 @@ def digest(chunk: Chunk, candidate: str, prepared: Prepared, touched: Collection
         steps = steps.merge(columns, how="left", on=_STEP)
 
     in_the_way = faults[faults["kind"] == "line_limit"].rename(columns={"element": "branch", "amount": "excess_mva"})
-    kept = stacked([branches[branches["is_congested"] | branches["branch"].isin(touched)], in_the_way])
+    if "security" in chunk:
+        worst = chunk["security"].select([*_STEP, "branch", "greatest_loading_percent"]).to_pandas()
+        after_percent = branches[[*_STEP, "branch"]].merge(worst, how="left")["greatest_loading_percent"]
+        branches["loading_percent"] = np.fmax(branches["loading_percent"], after_percent)
+    is_kept = (branches["loading_percent"] >= CONGESTED_PERCENT) | branches["branch"].isin(touched)
+    kept = stacked([branches[is_kept], in_the_way])
     if "ratings" in chunk:
         spans = chunk["ratings"].select(["time", "line", "span"]).to_pandas().rename(columns={"line": "branch"})
         kept = kept.merge(spans, how="left", on=["time", "branch"])

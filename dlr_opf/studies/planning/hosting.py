@@ -40,7 +40,11 @@ class Hosting:
         standing = self._steps(passes, NONE, scenario)
         shares = self._shares * (standing["status"] == "optimal").to_numpy()
         row = {"bus": self.bus, "scenario": scenario}
+        notes, name = self._baseline.prepared.notes, f'Hosting at bus "{self.bus}", {scenario}'
+        if unsolved_h := self._sample.total(1.0 * (standing["status"] != "optimal").to_numpy()):
+            notes.warn(f"{name}: {unsolved_h:,.0f} h that the grid cannot solve are left out, so it may be too high.")
         if not self._sample.total(shares):
+            notes.warn(f"{name}: there is no figure, because the farm has no output in the steps that are solved.")
             return row
         good_mw, bad_mw, capacity_mw, stride = 0.0, math.inf, self._first_mw, 0.9 * _CLOSE_SHARE
         good_lost_mw = bad_lost_mw = np.zeros(len(shares))

@@ -16,8 +16,9 @@ from dlr_opf.studies.chunks import SOLVED_STEPS_PER_CHUNK, ChunkMaker
 from dlr_opf.studies.jobs import Job, Place, as_study, for_python
 from dlr_opf.studies.manifest import study_manifest
 from dlr_opf.studies.memory import give_back_memory
-from dlr_opf.studies.planning.appraisal import Option, candidate_rows, note_the_basis
+from dlr_opf.studies.planning.appraisal import candidate_rows, note_the_basis
 from dlr_opf.studies.planning.bottlenecks import FIGURES, LimitCosts
+from dlr_opf.studies.planning.costs import Option, option_of, rating_option
 from dlr_opf.studies.planning.hosting import MOST_TRIALS, Hosting
 from dlr_opf.studies.planning.passes import Baseline, Passes, rated_lines
 from dlr_opf.studies.planning.sampling import sample_of
@@ -53,7 +54,7 @@ def plan_job(study: Study, workers: Workers) -> Job:
     engage(workers, study)
     planner = Planner(study)
     prepared, sample = planner.baseline.prepared, planner.baseline.sample
-    manifest = study_manifest("plan", study, prepared) | {"sampled_days": sum(len(days) for _, days in sample.strata)}
+    manifest = study_manifest("plan", study, prepared) | {"sampled_days": sample.days}
     return Job(manifest, prepared.notes, planner, planner.findings)
 
 
@@ -67,7 +68,7 @@ class Planner:
         assert prepared.profiles
         sample = sample_of(inputs.steps, prepared.profiles.surplus_mw(), settings.sample_days, settings.seed)
         self.baseline = baseline = Baseline(inputs, prepared, sample)
-        self._options = {NONE: Option(NONE, 0, 0, len(rated_lines(prepared)))}
+        self._options = {NONE: rating_option(NONE, len(rated_lines(prepared)), settings)}
         self._options |= {each.name: self._checked(each) for each in settings.candidates}
         if settings.hosting.buses and study.opf.objective != "cost" and not study.opf.curtailment_weight:
             raise InputError("plan.hosting needs an OPF that avoids curtailment. Raise opf.curtailment_weight.")
@@ -137,23 +138,14 @@ class Planner:
 
     def _checked(self, candidate: Any) -> Option:
         variant, prepared = self.baseline.with_candidate(candidate)
+        if prepared.outages:
+            added = [name for name in prepared.grid.branches if name not in self.baseline.prepared.grid.branches]
+            security = self.baseline.inputs.study.security
+            for key, what in (("contingencies", "never trips"), ("monitored", "is not watched after an outage")):
+                if getattr(security, key) is not None:
+                    variant.notes.warn_of("branch", added, f"not in security.{key}, so it {what}. That flatters it.")
         self._take_notes(f'Candidate "{candidate.name}"', variant.notes, prepared.notes)
-        parts = self._settings.parts(candidate)
-        dynamic = [line for line in variant.dynamic or rated_lines(prepared) if line in rated_lines(prepared)]
-        # A price for rating some lines takes the place of the price for each line.
-        is_paid = [part.kind == "dynamic-rating" and part.investment is not None for part in parts]
-        paid_for = {
-            line.id for part, paid in zip(parts, is_paid, strict=True) if paid for line in variant.branches(part.lines)
-        }
-        investments = [part.investment or 0 if part.kind == "dynamic-rating" else part.investment for part in parts]
-        investment = None if None in investments else sum(investments)
-        yearly_cost = sum(part.yearly_cost or 0 for part in parts)
-        return Option(
-            candidate.kind,
-            investment if candidate.investment is None else candidate.investment,
-            yearly_cost if candidate.yearly_cost is None else candidate.yearly_cost,
-            len(set(dynamic) - paid_for),
-        )
+        return option_of(candidate, variant, rated_lines(prepared), self._settings)
 
     def _take_notes(self, place: str, *found: Notes) -> None:
         """Those that the grid as it stands has not, but for the list of elements that they start with."""
@@ -175,7 +167,7 @@ class Planner:
                     return
             chosen.append(waiting.pop(0))
             candidate = DynamicRating(name=_first(len(chosen)), kind="dynamic-rating", lines=tuple(chosen))
-            self._options[candidate.name] = Option("dynamic-rating", 0, 0, len(chosen))
+            self._options[candidate.name] = rating_option("dynamic-rating", len(chosen), self._settings)
             passes.solve(candidate)
             last = candidate.name, "dynamic"
 

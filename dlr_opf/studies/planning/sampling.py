@@ -23,9 +23,17 @@ class Sample:
 
     @cached_property
     def day_of_step(self) -> Integers:
-        """A day is the fewest whole chunks that last 24 hours."""
-        chunks = math.ceil(1440 / (SOLVED_STEPS_PER_CHUNK * self.steps.minutes))
-        return np.arange(len(self.steps)) // (chunks * SOLVED_STEPS_PER_CHUNK)
+        return np.arange(len(self.steps)) // self.steps_per_day
+
+    @property
+    def steps_per_day(self) -> int:
+        """What is drawn as a day is the fewest whole chunks that last 24 hours. Long steps make it several."""
+        return SOLVED_STEPS_PER_CHUNK * math.ceil(1440 / (SOLVED_STEPS_PER_CHUNK * self.steps.minutes))
+
+    @property
+    def days(self) -> int:
+        """Of 24 hours, that are drawn; 0 if all are solved."""
+        return math.ceil(np.count_nonzero(self.hours) * self.steps.minutes / 1440) if self.strata else 0
 
     @cached_property
     def hours(self) -> Floats:
@@ -65,6 +73,7 @@ class Sample:
 def sample_of(steps: Steps, surplus_mw: Floats, days: int | None, seed: int) -> Sample:
     """Days are sorted by the renewables' surplus over the load. Strata are small at its extremes, where limits bind."""
     whole = Sample(steps)
+    days = days and max(2 * _DAYS_PER_STRATUM, round(days * 1440 / (whole.steps_per_day * steps.minutes)))
     if days is None or days > whole.day_of_step[-1]:
         return whole
     deviation_mw = surplus_mw - np.median(surplus_mw)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from dlr_opf.grid.elements import Branch, Grid
 from dlr_opf.grid.geodesy import distance_km
 from dlr_opf.grid.line_table import LineData
@@ -97,16 +99,27 @@ def reconductor(variant: Variant, candidate: Reconductor) -> None:
         impedance_pu = complex(line.impedance_pu.real * factor, line.impedance_pu.imag)
         line = replace(line, rating_mva=static_a * line.mva_per_a, impedance_pu=impedance_pu)
         variant.change_grid(branches={line.id: line})
-        if table := variant.inputs.static_table:
-            variant.change(
-                static_table=table.with_line(line, line.id, static_a / min(before.static_a, before.design_a))
-            )
-        variant.notes.assume(
-            f'line "{line.id}" has a static rating of {static_a:.0f} A, {factor:.3g} times its resistance, and the '
-            "same reactance."
-        )
+        _replace_changing_ratings(variant, line, candidate, after.design_a / before.design_a, data.equipment_limit_a)
+        variant.notes.assume(f'line "{line.id}" has {factor:.3g} times its resistance, and the same reactance.')
         if not all(each.span.hanging for each in after.spans):
             variant.notes.assume("towers, clearances and fittings allow the change. No sag data says whether they do.")
+
+
+def _replace_changing_ratings(
+    variant: Variant, line: Branch, candidate: Reconductor, factor: float, most_a: float
+) -> None:
+    """Say what the line's static rating now is. One that a table gives by season grows as the design rating does."""
+    table, rating = variant.inputs.static_table, f"of {line.rating_mva / line.mva_per_a:.0f} A"
+    if table and any(each.id == line.id for each in table.lines):
+        given_a = candidate.static_a
+        scaled = table.with_line(line, line.id, lambda old_a: np.minimum(given_a or old_a * factor, most_a))
+        variant.change(static_table=scaled)
+        rating = rating if given_a else f"{factor:.3g} times that in grid.static_ratings, up to its equipment limit"
+    if variant.inputs.study.rating.static == "seasonal":
+        if candidate.static_a:
+            raise InputError('static_a would have no effect under rating.static = "seasonal". Remove one of them.')
+        rating = "from each season's weather"
+    variant.notes.assume(f'line "{line.id}" has a static rating {rating}.')
 
 
 def _restrung(variant: Variant, data: LineData, candidate: Strung) -> LineData:
@@ -118,7 +131,12 @@ def _restrung(variant: Variant, data: LineData, candidate: Strung) -> LineData:
         # Where surfaces age, a new one is bright, and sheds less heat.
         is_aged = data.age_years is not None or variant.inputs.study.rating.age_years is not None
         given["age_years"] = 0 if is_aged else None
-    return replace(data, **{key: value for key, value in given.items() if value is not None})
+    data = replace(data, **{key: value for key, value in given.items() if value is not None})
+    if (candidate.static_a or 0) > data.equipment_limit_a:
+        raise InputError(
+            f"static_a is above the equipment limit of {data.equipment_limit_a:g} A. Raise equipment_limit_a."
+        )
+    return data
 
 
 def _rated(variant: Variant, line: Branch) -> RatedLine:
