@@ -68,6 +68,9 @@ def test_results_of_format_1_open_whole():
     assert stored["compare"].summary()["comparisons"][0]["over_rated_percent"] == 100
     assert stored["critical"].summary()["critical_spans"][0]["limiting_percent"] == 100
     assert results.summary()["steps_left_out"] == 1
+    assert stored["plan"].summary()["plan"]["candidates"][0]["candidate"] == "twin"
+    assert len(stored["security"].outages) == 3 * 2 * 3
+    assert stored["statistics"].summary()["statistics"]["lines"][0]["hours"] == 200
 
 
 def test_other_results_are_replaced_only_when_asked():
