@@ -73,6 +73,7 @@ _UNITS: dict[str, tuple[str, dict[str, float | Conversion]]] = {
     "a": ("A", {"a amp amps ampere amperes": 1, "ka": 1000}),
     "kv": ("kV", {"kv": 1, "v": 0.001}),
     "mw": ("MW", {"mw": 1, "kw": 0.001, "w": 1e-6, "gw": 1000}),
+    "kw": ("kW", {"kw": 1, "mw": 1000, "w": 0.001}),
     "mvar": ("Mvar", {"mvar": 1, "kvar": 0.001, "var": 1e-6}),
     "mva": ("MVA", {"mva": 1, "kva": 0.001}),
     "kn": ("kN", {"kn": 1, "n": 0.001, "dan": 0.01, "kgf": 0.00980665, "lb lbs lbf": _POUND_N / 1000}),

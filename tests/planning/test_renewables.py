@@ -27,7 +27,7 @@ def test_wind_output_follows_the_cube_between_cut_in_and_rated_and_stops_at_cut_
 
 
 def test_a_given_curve_is_met_at_hub_height_with_losses_and_build_out():
-    curves = table(power_curve="type A", wind_speed_m_s=[20, 4, 14], power_kw=[2000, 0, 2000])
+    curves = table(power_curve="type A", wind_speed_m_s=[20, 4, 14], **{"Power (MW)": [2, 0, 2]})
     farm = dict(kind="Wind", hub_height_m=80, power_curve="type A", capacity_mw=50, losses_percent=10)
     hub_m_s = 6 * math.log(80 / 0.03) / math.log(10 / 0.03)
     found_mw = output_mw(weather(wind_speed_m_s=[2, 6, 16]), farm, curves=curves, profiles={"build_out_factor": 2})
