@@ -4,6 +4,7 @@ import importlib
 import io
 import logging
 import re
+import traceback
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,6 +79,7 @@ def explained(name: str, format: Format | None) -> Iterator[None]:
     try:
         yield
     except (pypowsybl(name).PyPowsyblError, UnicodeDecodeError) as error:
+        traceback.clear_frames(error.__traceback__)  # They hold a view of our buffer, which could not be freed.
         cause = " ".join(re.sub(r"\b[a-z][\w.]*\.\w+(Exception|Error): ", "", str(error)).split())[:300].rstrip(".")
         cure = "Check that the boundary files are with it." if format == "CGMES" else "Correct it, or save it again."
         raise InputError(f"{name}: pypowsybl cannot read this as {format} ({cause}). {cure}") from None
