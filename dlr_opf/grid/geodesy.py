@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.arrays import Floats, Integers, unit_vectors
 
 _EARTH = Geod(ellps="WGS84")
 _RADIUS_KM = 6371
@@ -21,15 +21,11 @@ def lengths_km(course: Floats) -> Floats:
     return distance_km(*course[:-1].T.tolist(), *course[1:].T.tolist())
 
 
-def cut_straight(
-    start: tuple[float, float], end: tuple[float, float], piece_km: float
-) -> tuple[Floats, Floats, Floats]:
-    """Latitude, longitude and bearing at the middle of each equal piece. Ends that coincide have no bearing."""
-    return cut_course(np.array([start, end]), piece_km)[:3]
-
-
 def cut_course(course: Floats, piece_km: float) -> tuple[Floats, Floats, Floats, Integers]:
-    """As `cut_straight` for each leg between two vertices, and then the leg that each piece is in."""
+    """Latitude, longitude and bearing at the middle of each equal piece of each leg, and that leg's number.
+
+    Vertices that coincide have no bearing.
+    """
     (north, east), (to_north, to_east) = course[:-1].T, course[1:].T
     ends = (each.tolist() for each in (east, north, to_east, to_north))
     bearing_deg, _, length_m = map(np.array, _EARTH.inv(*ends))
@@ -44,22 +40,17 @@ def cut_course(course: Floats, piece_km: float) -> tuple[Floats, Floats, Floats,
 class Places:
     def __init__(self, latitude: Floats, longitude: Floats) -> None:
         self._latitude, self._longitude = latitude, longitude
-        self._tree = KDTree(_unit_vectors(latitude, longitude))
+        self._tree = KDTree(unit_vectors(latitude, longitude))
 
     def nearest(self, latitude: Floats, longitude: Floats) -> tuple[Integers, Floats]:
         """For each point, the index of the nearest place and its distance in km, which is infinite if there is none."""
         if len(self._latitude) == 0:
             return np.zeros(len(latitude), dtype=np.int64), np.full(len(latitude), np.inf)
-        index = self._tree.query(_unit_vectors(latitude, longitude))[1]
+        index = self._tree.query(unit_vectors(latitude, longitude))[1]
         ends = (latitude, longitude, self._latitude[index], self._longitude[index])
         return index, distance_km(*(array.tolist() for array in ends))
 
     def within(self, latitude: float, longitude: float, radius_km: float) -> Integers:
         """The places near one point, as on a sphere."""
-        point = _unit_vectors(np.array([latitude]), np.array([longitude]))[0]
+        point = unit_vectors(np.array([latitude]), np.array([longitude]))[0]
         return np.array(self._tree.query_ball_point(point, radius_km / _RADIUS_KM), dtype=np.int64)
-
-
-def _unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
-    north, east = np.radians(latitude), np.radians(longitude)
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

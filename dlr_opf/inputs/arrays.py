@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and functions that several layers share."""
 
 from collections.abc import Iterable
 
@@ -13,3 +13,8 @@ Flags = NDArray[np.bool_]
 def places(names: Iterable[str], among: Iterable[str]) -> Integers:
     place = {name: at for at, name in enumerate(among)}
     return np.array([place[name] for name in names], dtype=np.int64)
+
+
+def unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

@@ -65,6 +65,7 @@ def _texts(column: Sequence[Any]) -> list[str]:
     """The numbers of a column have the same decimals, so that they line up."""
     numbers = [cell for cell in column if cell is not None and not isinstance(cell, str) and cell < math.inf]
     decimals = min(1, max((len(amount(cell).partition(".")[2]) for cell in numbers), default=0))
-    if 0 < max(map(abs, numbers), default=0) < 1:
+    greatest = max(map(abs, numbers), default=0)
+    if 0 < greatest < 1 or (greatest < 1000 and any(0.005 <= abs(cell) < 0.05 for cell in numbers)):
         decimals = 2
     return [cell or NO_VALUE if isinstance(cell, str) else amount(cell, decimals) for cell in column]

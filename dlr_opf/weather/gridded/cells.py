@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlr_opf.inputs.arrays import Floats, Integers
+from dlr_opf.inputs.arrays import Floats, Integers, unit_vectors
 from dlr_opf.inputs.errors import InputError
 
 MOST_CELLS = 100_000_000  # of one map; a global one at 3 km has 90 million
@@ -52,11 +52,6 @@ def nearest_of_points(latitude: Floats, longitude: Floats, places: Floats, name:
         tree = KDTree(unit_vectors(latitude[placed], longitude[placed]), balanced_tree=False, compact_nodes=False)
         numbers = placed[np.unique(tree.query(unit_vectors(*places.T))[1])]
     return Cells(numbers, latitude[numbers], longitude[numbers])
-
-
-def unit_vectors(latitude: Floats, longitude: Floats) -> Floats:
-    around = np.cos(np.radians(latitude)) * np.exp(1j * np.radians(longitude))
-    return np.column_stack([around.real, around.imag, np.sin(np.radians(latitude))])
 
 
 def _nearest(axis: Floats, wanted: Floats, turn: float = 0) -> Integers:
