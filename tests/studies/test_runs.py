@@ -8,10 +8,10 @@ from tests.support import build
 from tests.support.build import branch, bus, case, drake_a, drake_study, gen, hours, table, weather
 
 
-def wind_farm(rating=200):
+def wind_farm(rating=200, q=0):
     """Unit 1 is a wind farm, off in the file, behind a line with hardly any losses. Unit 2 stands at the load."""
     gens = [gen(1, 0, 900, q_low=0, q_high=0, on=0), gen(2, 50)]
-    return case([bus(1, 2), bus(2, 3, p=1000, q=100)], gens, [branch(1, 2, rating, r=1e-5, x=1e-4)])
+    return case([bus(1, 2, q=q), bus(2, 3, p=1000, q=100)], gens, [branch(1, 2, rating, r=1e-5, x=1e-4)])
 
 
 def profile(count=1, step="h", **columns):
@@ -145,7 +145,8 @@ def test_a_gap_in_given_ratings_falls_back_to_static():
 
 def test_rate_then_opf_equals_run():
     frame = weather(3, wind_speed_m_s=[1, None, 4])
-    study = drake_study(frame, grid={"file": wind_farm()}, profiles={"available_p_mw": profile(3, _1=800)})
+    # The two solve from different starts. With no reactive load, a column would hold nothing but the solver's noise.
+    study = drake_study(frame, grid={"file": wind_farm(q=20)}, profiles={"available_p_mw": profile(3, _1=800)})
     coupled = dlr_opf.run(study)
     dlr_opf.rate(study, out="rated")
     apart = dlr_opf.solve_opf(study, ratings="rated")
